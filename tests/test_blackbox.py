@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import linprog
 
 import exotic_minmax as em
-from exotic_minmax._blackbox.residuals import with_residuals
+from exotic_minmax._search.black_box.residuals import with_residuals
 
 UNIT = em.Box(0, 1)
 

@@ -19,10 +19,10 @@ from random_expressions import (
 
 import exotic_minmax as em
 from exotic_minmax._expression.graph import Graph
+from exotic_minmax._model.program import Program, Rows
 from exotic_minmax._model.region import Region
-from exotic_minmax._solvers import branching
-from exotic_minmax._solvers.branching import GlobalSolver, Goal
-from exotic_minmax._solvers.program import Program, Rows
+from exotic_minmax._proof import branching
+from exotic_minmax._proof.branching import GlobalSolver, Goal
 
 X, Y, Z = ("var", 0), ("var", 1), ("var", 2)
 NO_SCIP = 1e12  # any finite amount of work keeps the search in our own hands

@@ -13,9 +13,9 @@ from scipy.optimize import minimize
 import exotic_minmax as em
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._kernels.core import solve_linear_rows
+from exotic_minmax._model.program import CONFLICTING, SOLVED, Program, descend
 from exotic_minmax._model.region import Region
-from exotic_minmax._solvers.certificate import convex_bound
-from exotic_minmax._solvers.program import CONFLICTING, SOLVED, Program, descend
+from exotic_minmax._proof.certificate import convex_bound
 
 WINDOW = 1e6  # on free variables, as in the master problem
 

@@ -8,7 +8,7 @@ import pytest
 
 import exotic_minmax as em
 from exotic_minmax._methods.duel import Duel
-from exotic_minmax._solvers import branching
+from exotic_minmax._proof import branching
 
 TS = np.linspace(-1, 1, 2001)
 # name: (problem, optimum)

@@ -8,7 +8,7 @@ import pyscipopt
 import pytest
 
 import exotic_minmax as em
-from exotic_minmax._solvers import branching
+from exotic_minmax._proof import branching
 
 RNG = np.random.default_rng(0)
 W = RNG.uniform(0.5, 2, 30)

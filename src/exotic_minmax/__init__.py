@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from exotic_minmax._approximation.center import center
     from exotic_minmax._approximation.fit import fit
     from exotic_minmax._formats.problem_file import load
-    from exotic_minmax._inner.opt import InnerSolver
+    from exotic_minmax._search.opt import InnerSolver
 
 __version__ = "0.1.0"
 __all__ = [
@@ -51,7 +51,7 @@ __all__ = [
 _MODULES = ("games", "plot", "testproblems", "theory")
 _HOMES = {
     "load": "_formats.problem_file",
-    "InnerSolver": "_inner.opt",
+    "InnerSolver": "_search.opt",
     "fit": "_approximation.fit",
     "center": "_approximation.center",
 }

@@ -8,8 +8,8 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, printable, shorten
-from exotic_minmax._expression.interpreter import FUNCTION_NAMES, Interpreter
-from exotic_minmax._expression.parser import Source, free_names, parse
+from exotic_minmax._tracing.interpreter import FUNCTION_NAMES, Interpreter
+from exotic_minmax._tracing.parser import Source, free_names, parse
 
 _BATCH = 1 << 14
 

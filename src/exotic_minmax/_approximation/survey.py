@@ -9,7 +9,7 @@ from exotic_minmax._errors import InputError
 from exotic_minmax._kernels.core import Atlas, clock
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.sets import Reals, Set
-from exotic_minmax._solvers.domain import Domain, spread_points
+from exotic_minmax._proof.membership import Domain, spread_points
 
 _SECONDS = 5.0
 

@@ -1,1 +1,1 @@
-"""The expression graph: tracing NumPy, parsing text, curvature and structure."""
+"""The expression graph, with its curvature and structure. Trusted."""

@@ -10,14 +10,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from exotic_minmax._errors import InputError, printable, shorten, suggestion
-from exotic_minmax._expression.interpreter import Interpreter
-from exotic_minmax._expression.parser import Source, free_names, normal_name, parse
-from exotic_minmax._expression.symbols import Symbol
 from exotic_minmax._formats.text import file_name, read_text
 from exotic_minmax._formats.variables import read_parameter, read_variable
 from exotic_minmax._model.options import Options
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.sets import Named, Set
+from exotic_minmax._tracing.interpreter import Interpreter
+from exotic_minmax._tracing.parser import Source, free_names, normal_name, parse
+from exotic_minmax._tracing.symbols import Symbol
 
 MAX_FILE_CHARACTERS = 20_000_000
 _STATEMENTS = ("title", "minimize", "maximize", "constraints", "for_all")

@@ -73,7 +73,7 @@ cdef class PeakFinder:
         cdef long before = climber.evaluations
         if v.shape[0] != climber.width:
             raise ValueError("the point does not fit")
-        climber.tape.evaluate_rows(&v[0], self.samples, self.count, self.values)
+        evaluate_rows(climber.tape, &v[0], self.samples, self.count, self.values)
         for i in range(self.count):
             if self.values[i] != self.values[i]:
                 if not despite_nan:

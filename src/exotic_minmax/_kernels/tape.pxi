@@ -8,9 +8,6 @@
 from cpython cimport array
 from libc.stdlib cimport qsort
 
-cdef enum:
-    BATCH = 64
-
 
 cdef int compare_ints(const void* a, const void* b) noexcept nogil:
     return (<int*> a)[0] - (<int*> b)[0]
@@ -189,40 +186,6 @@ cdef class Tape:
             for i in range(self.first_free, self.first_varying):
                 hessian[self.right[seed] * self.dimension + self.right[i]] += factor * bar[i]
 
-    cdef int evaluate_rows(self, const double* v, const double* rows, Py_ssize_t total, double* out) except -1:
-        """A batch of rows to each instruction, so that the arithmetic vectorizes."""
-        cdef int batch = <int> min(<Py_ssize_t> BATCH, total), i, k, op, count
-        cdef double* w = <double*> realloc(NULL, (<size_t> self.size * batch + 1) * sizeof(double))
-        cdef double* a
-        cdef double* b
-        cdef double* c
-        cdef Py_ssize_t start = 0
-        if w == NULL:
-            raise MemoryError()
-        self.load(v)
-        for i in range(self.first_free):
-            for k in range(batch):
-                w[i * batch + k] = self.values[i]
-        while start < total:
-            count = <int> min(<Py_ssize_t> batch, total - start)
-            for i in range(self.first_free, self.first_varying):
-                for k in range(count):
-                    w[i * batch + k] = rows[(start + k) * self.dimension + self.right[i]]
-            for i in range(self.first_varying, self.size):
-                op, a, b, c = self.op[i], w + self.left[i] * batch, w + self.right[i] * batch, w + i * batch
-                if op == ADD:
-                    for k in range(count): c[k] = a[k] + b[k]
-                elif op == SUB:
-                    for k in range(count): c[k] = a[k] - b[k]
-                elif op == MUL or op == SQR:
-                    for k in range(count): c[k] = a[k] * b[k]
-                else:
-                    for k in range(count): c[k] = evaluate(op, a[k], b[k])
-            copy(out + start, w + (self.size - 1) * batch, count)
-            start += count
-        free(w)
-        return 0
-
     # Intervals
 
     cdef bint load_ranges(self, const double* lower, const double* upper) noexcept nogil:
@@ -340,7 +303,7 @@ cdef class Tape:
             raise ValueError("the rows do not match the free variables")
         out = np.empty(rows.shape[0])
         cdef double[::1] view = out
-        self.evaluate_rows(&v[0], &rows[0, 0], rows.shape[0], &view[0])
+        evaluate_rows(self, &v[0], &rows[0, 0], rows.shape[0], &view[0])
         return out
 
     def enclosure(self, const double[::1] lower, const double[::1] upper):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exotic_minmax._adversary.prover import Aim
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._methods.duel import MAX_VIOLATION, Candidate, Duel
@@ -14,6 +13,7 @@ from exotic_minmax._methods.reporting import reported_violation, signed_bounds
 from exotic_minmax._methods.run import MESSAGES, Stop
 from exotic_minmax._methods.setting import Setting
 from exotic_minmax._model.result import PROOFS, Result, WorstCase, weaker
+from exotic_minmax._proof.maximum import Aim
 
 
 def assess(setting: Setting, x: Floats) -> Result:

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exotic_minmax._adversary.adversary import Adversary, Peak
-from exotic_minmax._adversary.prover import Aim, Planner
-from exotic_minmax._adversary.rules import RULES
-from exotic_minmax._adversary.search import Samples
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.curvature import degree
-from exotic_minmax._inner.scenarios import Scenarios
 from exotic_minmax._kernels.core import Climber
+from exotic_minmax._methods.adversary import Adversary, Peak
 from exotic_minmax._methods.setting import Setting
+from exotic_minmax._model.program import Solution
 from exotic_minmax._model.result import weaker
-from exotic_minmax._solvers.domain import Part
-from exotic_minmax._solvers.program import Solution
+from exotic_minmax._proof.maximum import Aim, Planner
+from exotic_minmax._proof.membership import Part
+from exotic_minmax._proof.rules import RULES
+from exotic_minmax._proof.scenarios import Scenarios
+from exotic_minmax._search.peaks import Samples
 
 MAX_VIOLATION = 1e-8
 

@@ -14,15 +14,15 @@ from typing import NoReturn
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._inner.master import Master
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.duel import MAX_VIOLATION, Candidate, Duel
 from exotic_minmax._methods.front import Front
 from exotic_minmax._methods.run import Stop
 from exotic_minmax._methods.setting import Setting
+from exotic_minmax._model.program import CONFLICTING, SOLVED, UNDEFINED, Rows, Solution
 from exotic_minmax._model.result import weaker
-from exotic_minmax._solvers.branching import QUEUE_BYTES, Goal
-from exotic_minmax._solvers.program import CONFLICTING, SOLVED, UNDEFINED, Rows, Solution
+from exotic_minmax._proof.branching import QUEUE_BYTES, Goal
+from exotic_minmax._search.master import Master
 
 # Shares of the tolerance, measured from the master's value. Its margin takes up to a quarter more.
 _SEARCH_GAP, _PROOF_GAP, _CLOSED = 0.25, 0.55, 0.92

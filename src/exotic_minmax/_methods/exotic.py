@@ -15,12 +15,12 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
 from exotic_minmax._expression.curvature import CONVEX, Curvature
 from exotic_minmax._expression.structure import pieces
-from exotic_minmax._inner.opt import InnerSolver, ProjectedGradient
 from exotic_minmax._kernels.core import CompiledNodeSolver, NodeSolver, Tree, clock
 from exotic_minmax._methods.setting import Setting
 from exotic_minmax._model.options import Options
-from exotic_minmax._solvers.domain import Domain
-from exotic_minmax._solvers.program import OBJECTIVE, Program, Rows
+from exotic_minmax._model.program import OBJECTIVE, Program, Rows
+from exotic_minmax._proof.membership import Domain
+from exotic_minmax._search.opt import InnerSolver, ProjectedGradient
 
 _TREE_SHARE = 0.8  # of the time limit; the rest is for recovering x and proving bounds
 _LOGGED_NUMBERS = 4000

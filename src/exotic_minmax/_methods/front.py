@@ -2,11 +2,11 @@
 
 import math
 
-from exotic_minmax._inner.master import Master
 from exotic_minmax._methods.setting import Setting
+from exotic_minmax._model.program import UNDEFINED, Solution
 from exotic_minmax._model.result import weaker
-from exotic_minmax._solvers.domain import Part
-from exotic_minmax._solvers.program import UNDEFINED, Solution
+from exotic_minmax._proof.membership import Part
+from exotic_minmax._search.master import Master
 
 
 class Front:

@@ -25,7 +25,7 @@ def solve_with_proof(setting: Setting, method: str) -> Result:
     start, first = setting.start("x0"), setting.start("y0")
     scenarios = [] if first is None else [first]
     if setting.options.checkpoint is not None:
-        from exotic_minmax._checkpoints.traced import TracedArchive
+        from exotic_minmax._methods.checkpoints.traced import TracedArchive
 
         memory = TracedArchive(exchange)
         start = start if memory.x is None else memory.x

@@ -10,8 +10,8 @@ from exotic_minmax._methods.duel import MAX_VIOLATION, Candidate
 from exotic_minmax._methods.exchange import Exchange
 from exotic_minmax._methods.run import MESSAGES
 from exotic_minmax._methods.setting import Setting
+from exotic_minmax._model.program import Solution
 from exotic_minmax._model.result import Result, WorstCase, weaker
-from exotic_minmax._solvers.program import Solution
 
 # Bounds are reported this share of the tolerance looser than proved, so that `verify` can reach them again.
 PADDING = 0.03

@@ -11,9 +11,9 @@ from exotic_minmax._errors import InputError
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.printing import describe
 from exotic_minmax._methods.setting import Setting
+from exotic_minmax._model.program import Program
 from exotic_minmax._model.region import Region
-from exotic_minmax._solvers.branching import GlobalSolver, Goal
-from exotic_minmax._solvers.program import Program
+from exotic_minmax._proof.branching import GlobalSolver, Goal
 
 _WORK = 2e6
 _MOST_CHECKS = 64

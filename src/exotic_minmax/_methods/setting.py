@@ -13,10 +13,11 @@ from exotic_minmax._expression.printing import describe
 from exotic_minmax._expression.structure import pieces
 from exotic_minmax._kernels.core import Tape, clock
 from exotic_minmax._methods.run import Run
-from exotic_minmax._model.problem import Model, Problem
-from exotic_minmax._solvers.branching import GlobalSolver, Goal
-from exotic_minmax._solvers.domain import Domain
-from exotic_minmax._solvers.program import Program
+from exotic_minmax._model.model import Model
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.program import Program
+from exotic_minmax._proof.branching import GlobalSolver, Goal
+from exotic_minmax._proof.membership import Domain
 
 
 class Setting:

@@ -1,34 +1,14 @@
-"""A min-max problem as the user states it, and as a graph."""
+"""A min-max problem as the user states it."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
-from exotic_minmax._expression.dispatch import symbols_for
-from exotic_minmax._expression.graph import Graph
-from exotic_minmax._expression.operations import ABS
-from exotic_minmax._expression.symbols import Recorder
-from exotic_minmax._expression.tracing import TraceFailure, trace_conditions, trace_value
 from exotic_minmax._model.layout import Layout
-from exotic_minmax._model.region import Region
+from exotic_minmax._model.model import Function, Model, build_model
 from exotic_minmax._model.sets import as_set
-
-Function = Callable[[Any, Any], Any]
-
-
-@dataclass(frozen=True)
-class Model:
-    """A problem on the point v = (x, y), always as a minimization. A black box has no objective."""
-
-    graph: Graph
-    x_regions: list[Region]
-    y_regions: list[Region]
-    objective: int | None = None
-    for_all: tuple[int, ...] = ()
-    untraced_because: str = ""
-    has_complex: bool = False
 
 
 class Problem:
@@ -76,29 +56,4 @@ class Problem:
         if self._parsed is not None:
             model = replace(self._parsed, graph=self._parsed.graph.copy())
             return model if trace else replace(model, objective=None, for_all=())
-        recorder = Recorder(Graph())
-        try:
-            model = Model(
-                recorder.graph, self.X._regions(recorder, 0), self.Y._regions(recorder, self.X.size)
-            )
-        except TraceFailure as failure:
-            raise InputError(
-                f"A where(...) condition must be plain NumPy, but {failure}. Join conditions with &."
-            ) from None
-        try:
-            return self._trace(model, recorder) if trace else model
-        except TraceFailure as failure:
-            return replace(model, untraced_because=str(failure))
-
-    def _trace(self, model: Model, recorder: Recorder) -> Model:
-        def arguments() -> list[Any]:
-            x, y = symbols_for(recorder, 0, self.X.size), symbols_for(recorder, self.X.size, self.Y.size)
-            return [self.X._arrange(x), self.Y._arrange(y)]
-
-        graph, objective = model.graph, trace_value(recorder, self.f, arguments())
-        conditions = [
-            condition for g in self.for_all for condition in trace_conditions(recorder, g, arguments())
-        ]
-        for_all = tuple(graph.unary(ABS, node) if equal else node for node, equal in conditions)
-        objective = graph.negative(objective) if self.maximize else objective
-        return replace(model, objective=objective, for_all=for_all, has_complex=recorder.saw_complex)
+        return build_model(self.X, self.Y, self.f if trace else None, self.for_all, self.maximize)

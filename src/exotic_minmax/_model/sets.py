@@ -11,10 +11,10 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
-from exotic_minmax._expression.dispatch import symbols_for
-from exotic_minmax._expression.symbols import Recorder
-from exotic_minmax._expression.tracing import trace_conditions
 from exotic_minmax._model.region import Region
+from exotic_minmax._tracing.dispatch import symbols_for
+from exotic_minmax._tracing.symbols import Recorder
+from exotic_minmax._tracing.trace import trace_conditions
 
 MAX_SIZE = 100_000
 MAX_REGIONS = 4096

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exotic_minmax._api import _prepared
 from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._kernels.core import Atlas
+from exotic_minmax._methods.entry import _prepared
 from exotic_minmax._methods.setting import Setting
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.region import Region
 from exotic_minmax._model.result import Result
-from exotic_minmax._solvers.domain import Part, may_satisfy, spread_points
+from exotic_minmax._proof.membership import Part, may_satisfy, spread_points
 
 _TRACED_SIDES, _BLACK_BOX_SIDES = {1: 1001, 2: 161}, {1: 61, 2: 15}
 _MOST_DOTS, _MOST_PARTS = 20_000, 200

@@ -30,7 +30,7 @@ from exotic_minmax._methods.setting import Setting
 from exotic_minmax._model.result import Result, WorstCase
 
 if TYPE_CHECKING:
-    from exotic_minmax._blackbox.gradients import Oracle as BlackBoxOracle
+    from exotic_minmax._methods.black_box.gradients import Oracle as BlackBoxOracle
 
 DEFAULT_STEPS = 10_000  # without max_evals
 _REGULARIZATION = 0.05  # b_1 s or c_1 t. Empirical: more pulls the answer towards the centre

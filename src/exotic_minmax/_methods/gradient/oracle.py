@@ -54,7 +54,7 @@ def oracle_for(setting: Setting) -> Iterator[Oracle]:
     if setting.model.objective is not None:
         yield TracedOracle(setting)
         return
-    from exotic_minmax._blackbox.gradients import gradient_oracle
+    from exotic_minmax._methods.black_box.gradients import gradient_oracle
 
     with gradient_oracle(setting) as oracle:
         yield oracle

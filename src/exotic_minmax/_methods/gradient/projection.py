@@ -6,8 +6,8 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.operations import ADD, SQR, SUB
-from exotic_minmax._solvers.domain import Domain, Part
-from exotic_minmax._solvers.program import Program, descend
+from exotic_minmax._model.program import Program, descend
+from exotic_minmax._proof.membership import Domain, Part
 
 Projection = Callable[[Floats], Floats]
 

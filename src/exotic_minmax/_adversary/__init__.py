@@ -1,1 +1,0 @@
-"""The worst scenario for a given decision, and upper bounds."""

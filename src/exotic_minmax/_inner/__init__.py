@@ -1,1 +1,0 @@
-"""The best decision against given scenarios, and lower bounds."""

@@ -1,0 +1,110 @@
+"""What every way of bounding the worst case has in common."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._expression.curvature import Curvature
+from exotic_minmax._expression.graph import Graph
+from exotic_minmax._kernels.core import clock
+from exotic_minmax._model.region import Region
+from exotic_minmax._model.result import weaker
+from exotic_minmax._proof.bounding_box import convex_conditions
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Reach upper <= max(target, value + gap + share * (value - target)), or stop at the deadline."""
+
+    target: float
+    gap: float
+    share: float = 0.0
+    deadline: float = math.inf
+    threads: bool = True
+
+    def is_met(self, upper: float, value: float) -> bool:
+        overshoot = self.share * (value - self.target) if -math.inf < self.target < value else 0
+        return upper <= max(self.target, value + self.gap + overshoot)
+
+
+@dataclass(frozen=True)
+class Maximum:
+    upper: float
+    point: Floats  # all of v, at the best point found
+    value: float
+    proof: str = "interval"
+    limit: str = ""
+
+
+class Prover(Protocol):
+    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+        """Bound an expression over a region. v holds the parameters, and a good point of the region."""
+
+
+Rule = Callable[["Planner", int, Region], Prover | None]
+
+
+def combined(upper: float, point: Floats, value: float, parts: Sequence[Maximum]) -> Maximum:
+    proof, limit = (
+        weaker("interval", *(part.proof for part in parts)),
+        max((part.limit for part in parts), default=""),
+    )
+    return Maximum(upper, point, value, proof, limit)
+
+
+@dataclass
+class Planner:
+    """Chooses a prover by the first rule that applies. `lower` and `upper` box in all of v."""
+
+    graph: Graph
+    lower: Floats
+    upper: Floats
+    rules: Sequence[Rule]
+    assume_concave: bool = False
+    used: dict[str, None] = field(default_factory=dict)  # the names of the rules that ran, in order
+
+    def plan(self, node: int, region: Region, after: Rule | None = None) -> Prover:
+        """With `after`, only the later rules are tried, and the first, which takes constants."""
+        rules = [self.rules[0], *self.rules[self.rules.index(after) + 1 :]] if after else self.rules
+        return next(prover for rule in rules if (prover := rule(self, node, region)) is not None)
+
+    def box(self, region: Region) -> tuple[Floats, Floats]:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[region.places], upper[region.places] = region.lower, region.upper
+        return lower, upper
+
+    def curvature(self, node: int, region: Region) -> Curvature:
+        return Curvature(self.graph, node, region.places, *self.box(region))
+
+    def is_convex(self, region: Region) -> bool:
+        if region.has_discrete_choice:
+            return False
+        return convex_conditions(self.graph, region, *self.box(region)) == region.conditions
+
+
+class Deferred:
+    """Plans on first use. Past the deadline it gives the plain enclosure, so that many parts cost little."""
+
+    def __init__(self, planner: Planner, node: int, region: Region, after: Rule | None = None) -> None:
+        self.planner, self.node, self.region, self.after = planner, node, region, after
+
+    @cached_property
+    def _prover(self) -> Prover:
+        return self.planner.plan(self.node, self.region, self.after)
+
+    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+        if clock() <= aim.deadline + 0.1:
+            return self._prover.maximize(v, aim)
+        tape = self.planner.graph.tape(self.node)
+        return Maximum(self.region.enclosure(tape, v)[1], v, tape.value(v))
+
+
+def moved(v: Floats, region: Region, point: Floats) -> Floats:
+    out = np.array(v)
+    out[region.places] = point
+    return out

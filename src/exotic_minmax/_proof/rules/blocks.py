@@ -1,0 +1,109 @@
+"""A sum whose terms share no variables is maximized block by block."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._expression.curvature import degrees
+from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.operations import VAR
+from exotic_minmax._expression.structure import terms, total
+from exotic_minmax._kernels.core import clock, inner_product
+from exotic_minmax._model.region import Region
+from exotic_minmax._proof.maximum import Aim, Deferred, Maximum, Planner, Prover, combined
+
+
+class _Groups:
+    """Union-find on the graph's nodes."""
+
+    def __init__(self) -> None:
+        self.parent: dict[int, int] = {}
+
+    def find(self, node: int) -> int:
+        parent = self.parent
+        while (above := parent.get(node, node)) != node:
+            parent[node] = node = parent.get(above, above)
+        return node
+
+    def join(self, a: int, b: int) -> None:
+        self.parent[self.find(a)] = self.find(b)
+
+    def join_expressions(self, graph: Graph, roots: list[int], varying: list[int]) -> None:
+        """Join each root with everything under it."""
+        moves, reached = set(varying), set(roots)
+        for node in reversed(varying):
+            if node in reached and graph.op[node] != VAR:
+                for operand in moves.intersection((graph.left[node], graph.right[node])):
+                    reached.add(operand)
+                    self.join(operand, node)
+
+
+def independent_blocks(planner: Planner, node: int, region: Region) -> Prover | None:
+    if (
+        region.size < 2
+        or planner.assume_concave
+        or region.block_runs()[:1] == [(region.places[0], region.size)]
+    ):
+        return None
+    graph, groups = planner.graph, _Groups()
+    weighted, rest = terms(graph, node, region.places)
+    degree_of = degrees(graph, node, region.places)
+    if degree_of[node] <= 1 and region.is_box:
+        return None  # one tangent bounds it exactly
+    groups.join_expressions(graph, [term for _, term in weighted], list(degree_of))
+    for condition, _ in region.conditions:
+        groups.join_expressions(graph, [condition], graph.varying(condition, region.places))
+    for start, size in region.block_runs():
+        for place in range(start + 1, start + size):
+            groups.join(graph.variable(place), graph.variable(start))
+    members, summands = defaultdict(list), defaultdict(list)
+    for j, place in enumerate(region.places.tolist()):
+        members[groups.find(graph.variable(place))].append(j)
+    if len(members) == 1:
+        return None
+    for factor, term in weighted:
+        summands[groups.find(term)].append((factor, term))
+    blocks = []
+    for group, summed in summands.items():
+        conditions = tuple(condition for condition in region.conditions if groups.find(condition[0]) == group)
+        blocks.append((total(graph, summed), region.part(np.array(members[group]), conditions)))
+    return _Blocks(planner, blocks, rest, node)
+
+
+class _Blocks:
+    def __init__(self, planner: Planner, blocks: list[tuple[int, Region]], rest: int, node: int) -> None:
+        graph = planner.graph
+        self.planner, self.rest, self.whole = planner, graph.tape(rest), graph.tape(node)
+        self.blocks = [
+            (Deferred(planner, part, region), graph.tape(part), region.places) for part, region in blocks
+        ]
+
+    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+        self.planner.used["independent blocks"] = None
+        # Each block may rise above its value at v by an equal share of the slack. Blocks that fall short
+        # of their targets must not add up to a miss, so the shares count as gaps.
+        slack = (
+            max(aim.target - self.whole.value(v), aim.gap) if math.isfinite(self.whole.value(v)) else aim.gap
+        )
+        slack, point, found = min(slack, 1e300) / len(self.blocks), v.copy(), []
+        for prover, tape, places in self.blocks:
+            target = tape.value(v) + slack
+            own = replace(aim, target=target if math.isfinite(target) else -math.inf, share=0.0)
+            best = prover.maximize(v, replace(own, gap=aim.gap / len(self.blocks)))
+            point[places] = best.point[places]
+            found.append(replace(best, point=point))  # a copy of v for each block would grow quadratically
+        uppers = np.array([self.rest.enclosure(v, v)[1], *(part.upper for part in found)])
+        spans = np.stack([np.full_like(uppers, -np.inf), np.maximum(uppers, -1e300)], axis=1)
+        result = combined(inner_product(spans, np.ones_like(spans))[1], point, self.whole.value(point), found)
+        if (
+            aim.is_met(result.upper, result.value)
+            or aim.target == -math.inf
+            or math.isnan(result.value)
+            or clock() > aim.deadline
+        ):
+            return result
+        overshoot = min(aim.share, 0.25) * max(result.value - aim.target, 0) if aim.share else 0.0
+        return self.maximize(point, replace(aim, target=-math.inf, gap=max(aim.gap, overshoot)))

@@ -1,0 +1,41 @@
+"""The rule that always applies: branch and bound, on the vertices where the function is convex."""
+
+import numpy as np
+
+from exotic_minmax._arrays import Flags, Floats
+from exotic_minmax._expression.curvature import CONVEX, degree
+from exotic_minmax._model.program import Program
+from exotic_minmax._model.region import Region
+from exotic_minmax._proof.branching import GlobalSolver, Goal
+from exotic_minmax._proof.maximum import Aim, Maximum, Planner, Prover, moved
+
+
+def branch_and_bound(planner: Planner, node: int, region: Region) -> Prover:
+    return _Branching(planner, node, region)
+
+
+def _convex_variables(planner: Planner, node: int, region: Region) -> Flags | None:
+    if not 3 <= region.size <= 200 or not region.is_bounded:
+        return None
+    free = region.unconstrained(planner.graph) & ~region.integer
+    if not free.any() or planner.curvature(node, region).shows(CONVEX):
+        return free
+    return free & np.array(
+        [degree(planner.graph, node, region.places[j : j + 1]) <= 1 for j in range(region.size)]
+    )
+
+
+class _Branching:
+    def __init__(self, planner: Planner, node: int, region: Region) -> None:
+        self.planner, self.region, self.at_ends = planner, region, _convex_variables(planner, node, region)
+        self.program = Program(planner.graph, region, [planner.graph.negative(node)])
+        self.solver = GlobalSolver(self.program, self.at_ends)
+
+    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+        goal = Goal(-aim.target, aim.gap, aim.share, aim.deadline, aim.threads)
+        found = self.solver.minimize(self.program.all_rows(v), goal, v[self.region.places])
+        if self.at_ends is not None and self.at_ends.any():
+            self.planner.used["box vertices"] = None
+        self.planner.used["branch and bound" if found.proof == "interval" else "SCIP"] = None
+        point = v if found.point is None else moved(v, self.region, found.point)
+        return Maximum(-found.bound, point, -found.value, found.proof, found.limit)

@@ -1,0 +1,153 @@
+"""Variables that enter only through proportional columns of a few linear forms merge into one.
+
+If y_j has a_j times the coefficient of y_lead in every form, only u = sum of a_j y_j matters. So y_lead
+ranges over all values of u, and the others are set to 0. Proportions found in floating point are not
+exact, and may even change with x: what they miss is enclosed at each proof and added to each form.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats, Indices
+from exotic_minmax._expression.curvature import degrees
+from exotic_minmax._expression.graph import ZERO
+from exotic_minmax._expression.operations import ADD, MUL, VAR
+from exotic_minmax._expression.structure import terms, total
+from exotic_minmax._kernels.core import inner_product, weighted_sum
+from exotic_minmax._model.region import Region
+from exotic_minmax._proof.maximum import Aim, Maximum, Planner, Prover, combined, moved
+from exotic_minmax._proof.membership import spread_points
+
+_MAX_FORMS = 64
+
+
+def linear_forms(planner: Planner, node: int, region: Region) -> Prover | None:
+    if region.size < 2 or planner.assume_concave or not region.is_bounded:
+        return None
+    graph, places = planner.graph, region.places
+    degree_of = degrees(graph, node, places)
+    if degree_of[node] <= 1:
+        return None
+    forms = _forms(planner, node, degree_of)
+    if len(forms) > _MAX_FORMS or any(graph.op[form] == VAR for form in forms):  # a sum may hide a form
+        weighted, rest = terms(graph, node, places)
+        affine = total(graph, [pair for pair in weighted if degree_of[pair[1]] <= 1])
+        node = graph.fold(
+            ADD, [affine, rest, total(graph, [pair for pair in weighted if degree_of[pair[1]] > 1])]
+        )
+        forms = _forms(planner, node, degrees(graph, node, places))
+    mergeable = region.unconstrained(graph) & ~region.integer
+    mergeable[places.searchsorted([graph.left[form] for form in forms if graph.op[form] == VAR])] = False
+    forms = [form for form in forms if graph.op[form] != VAR]
+    if mergeable.sum() < 2 or not 0 < len(forms) <= _MAX_FORMS:
+        return None
+    groups = _proportional_columns(planner, forms, places, np.flatnonzero(mergeable))
+    return _Merged(planner, node, region, forms, groups) if groups else None
+
+
+def _forms(planner: Planner, node: int, degree_of: dict[int, int]) -> list[int]:
+    """The affine subexpressions that something not affine reads."""
+    graph = planner.graph
+    operands = (
+        operand
+        for user, power in degree_of.items()
+        if power > 1
+        for operand in (graph.left[user], graph.right[user])
+    )
+    return sorted({operand for operand in operands if degree_of.get(operand) == 1})
+
+
+def _proportional_columns(
+    planner: Planner, forms: list[int], places: Indices, columns: Indices
+) -> list[tuple[Indices, Floats]]:
+    """(variables, proportions) of each group, its leader first, as seen at two arbitrary decisions."""
+    lower = np.where(np.isfinite(planner.lower), planner.lower, np.minimum(planner.upper, 1) - 2)
+    width = np.where(np.isfinite(planner.upper), planner.upper, np.maximum(lower, -1) + 2) - lower
+    tapes = [planner.graph.tape(form, places) for form in forms]
+    matrix = np.array(
+        [
+            tape.gradient(lower + width * u)[1][columns]
+            for u in spread_points(3, len(lower))[1:]
+            for tape in tapes
+        ]
+    )
+    if not np.isfinite(matrix).all():
+        return []
+    matrix /= np.abs(matrix).max(axis=1, keepdims=True).clip(1e-300)
+    sizes = matrix[np.abs(matrix).round(9).argmax(axis=0), np.arange(len(columns))]
+    directions = (matrix / np.where(sizes == 0, 1, sizes)).round(11) + 0.0
+    alike = defaultdict(list)
+    for j, direction in enumerate(np.ascontiguousarray(directions.T)):
+        alike[direction.tobytes()].append(j)
+    groups = [
+        np.array(group)[np.argsort(-np.abs(sizes[group]), kind="stable")]
+        for group in alike.values()
+        if len(group) > 1
+    ]
+    return [(columns[group], sizes[group] / sizes[group[0]]) for group in groups if sizes[group[0]]]
+
+
+class _Merged:
+    def __init__(
+        self,
+        planner: Planner,
+        node: int,
+        region: Region,
+        forms: list[int],
+        groups: list[tuple[Indices, Floats]],
+    ) -> None:
+        graph, width = planner.graph, len(planner.lower)
+        self.planner, self.region, self.groups, self.whole = planner, region, groups, graph.tape(node)
+        self.tapes = [graph.tape(form, region.places) for form in forms]
+        self.spans = np.stack([region.lower, region.upper], axis=1)
+        lower, upper, kept = region.lower.copy(), region.upper.copy(), np.ones(region.size, dtype=bool)
+        for members, proportions in groups:
+            lower[members[0]], upper[members[0]] = inner_product(
+                np.stack([proportions] * 2, axis=1), self.spans[members]
+            )
+            kept[members[1:]] = False
+        zeros = dict.fromkeys(map(graph.variable, region.places[~kept].tolist()), ZERO)
+        # What form k misses is at most a new parameter, at place width + k.
+        errors = [graph.binary(MUL, graph.variable(width + k), graph.unit()) for k in range(len(forms))]
+        changes = {
+            form: graph.binary(ADD, graph.substitute(form, zeros), error)
+            for form, error in zip(forms, errors, strict=True)
+        }
+        self.reduced = replace(region, lower=lower, upper=upper).part(kept, region.conditions)
+        extra = np.zeros(len(forms))
+        inner = replace(
+            planner, lower=np.append(planner.lower, extra), upper=np.append(planner.upper, extra + np.inf)
+        )
+        self.prover = inner.plan(graph.substitute(node, changes), self.reduced, after=linear_forms)
+
+    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+        self.planner.used["linear forms"] = None
+        region, y = self.region, v[self.region.places]
+        merged, errors = y.copy(), np.zeros(len(self.tapes))
+        slopes = [tape.tangent(v, v)[1:] for tape in self.tapes]
+        for members, proportions in self.groups:
+            merged[members[0]] = proportions @ y[members]
+            for k, slope in enumerate(slopes):
+                errors[k] += max(
+                    map(abs, inner_product(_misfit(slope[members], proportions), self.spans[members]))
+                )
+        found = self.prover.maximize(np.append(moved(v, region, merged), errors * (1 + 1e-9)), aim)
+        y = found.point[region.places]
+        for members, proportions in self.groups:  # back along the diagonal on which u runs through its range
+            ends = np.where((proportions > 0)[:, None], self.spans[members], self.spans[members, ::-1])
+            least, most = proportions @ ends
+            share = np.clip((y[members[0]] - least) / (most - least), 0, 1) if most > least else 0
+            y[members] = np.clip(ends @ [1 - share, share], *self.spans[members].T)
+        point = moved(v, region, y)
+        return combined(found.upper, point, self.whole.value(point), [found])
+
+
+def _misfit(slopes: Floats, proportions: Floats) -> Floats:
+    """Enclose slopes - proportions * slopes[0]."""
+    exact = np.stack([proportions] * 2, axis=1)[None]
+    ends = [weighted_sum(np.array([1.0, -end]), np.concatenate([slopes[None], exact])) for end in slopes[0]]
+    return np.stack(
+        [np.minimum(ends[0][:, 0], ends[1][:, 0]), np.maximum(ends[0][:, 1], ends[1][:, 1])], axis=1
+    )

@@ -1,0 +1,81 @@
+"""Tangent planes of a convex program's rows, and better weights for them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._kernels.core import clock, solve_linear_rows, tangents_at
+from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows, Solution
+
+UNIT = np.ones((1, 2))  # the interval by which a plane's value is multiplied
+
+
+def enclose_tangents(program: Program, rows: Rows, touching: Floats, x: Floats) -> Floats:
+    """Enclose, for each row, its tangent at `touching`: the value at x, then the slope."""
+    region, tapes = program.region, program.tapes
+    points = rows.points.copy()
+    points[:, region.places] = np.minimum(np.maximum(touching, region.lower), region.upper)
+    chosen = [tapes[function] for function in rows.functions]
+    return tangents_at(chosen, points, region.places, region.lower, region.upper, x)
+
+
+def surrounded(program: Program, solution: Solution, enough: float, deadline: float) -> Solution | None:
+    """Weights that cancel the slopes to rounding, from tangents on all sides of the solution.
+
+    An inexact minimizer leaves a slope, which a wide box multiplies. Cutting planes on a small box
+    around it soon hold their linear program's minimum inside that box, and its multipliers leave none.
+    """
+    region, x, rows = program.region, solution.x, solution.rows
+    kinds = np.array([program.kinds[function] for function in rows.functions])
+    curved = [k for k, function in enumerate(rows.functions) if not program.affine[function]]
+    reach = 1e-5 * region.lengths_at(x)
+    cuts: list[tuple[int, float, Floats]] = []  # row, sign, where it touches
+    planes: list[Floats] = []
+
+    def add(chosen: list[int], touching: Floats) -> None:
+        touching = np.broadcast_to(np.clip(touching, region.lower, region.upper), (len(chosen), len(x)))
+        tangents = enclose_tangents(program, rows.chosen(chosen), touching, x)
+        for k, point, tangent in zip(chosen, touching, tangents, strict=True):
+            if np.ptp(tangent[1:], axis=1).max() <= 1e-9 * np.abs(tangent).max() < np.inf:  # not on a kink
+                for sign in (1.0, -1.0) if kinds[k] == EQUALITY else (1.0,):
+                    cuts.append((k, sign, point))
+                    planes.append(sign * tangent.mean(axis=1))
+
+    add(list(range(len(kinds))), x)
+    add(solution.held, solution.touching)
+    for step in np.concatenate([np.diag(reach), -np.diag(reach)]) if len(x) <= 30 else ():
+        add(sorted(set(solution.held).intersection(curved)), x + step + 0.01 * reach * _wobble(0, len(x)))
+    best = None
+    for turn in range(40 + 8 * len(x) if curved else 0):
+        hard = [kinds[k] != OBJECTIVE for k, _, _ in cuts]
+        if all(hard) or clock() > deadline:
+            break
+        table = np.array(planes)
+        lower, upper = np.maximum(region.lower - x, -reach), np.minimum(region.upper - x, reach)
+        stiffness = 1e-13 * (np.abs(table[:, 1:] * reach).max() + 1e-200) / reach**2
+        found = solve_linear_rows(table[:, 0], table[:, 1:], hard, lower, upper, stiffness)
+        if found is None:
+            break
+        step, weights = found
+        heights = table[:, 0] + table[:, 1:] @ step
+        level, held = heights[~np.array(hard)].max(), np.flatnonzero(weights).tolist()
+        if (np.abs(step) < 0.999 * reach).all():
+            best = replace(
+                solution,
+                held=[cuts[c][0] for c in held],
+                weights=np.array([cuts[c][1] * weights[c] for c in held]),
+                touching=np.array([cuts[c][2] for c in held]),
+            )
+            if level >= enough:
+                break
+        elif turn % (10 + 2 * len(x)) == 9 + 2 * len(x):
+            reach = reach * 10  # the minimizer seems to lie further off
+        point = x + step * (1 - 1e-5) + 1e-6 * 30 ** (turn % 4) * reach * _wobble(turn + 1, len(x))
+        add(sorted({cuts[c][0] for c in held}.intersection(curved)) or curved, point)
+    return best
+
+
+def _wobble(turn: int, size: int) -> Floats:
+    """Irrational nudges, which keep tangents off the kinks that a step lies on."""
+    return np.sin((turn + 1) * np.arange(1.0, size + 1) ** 1.5)

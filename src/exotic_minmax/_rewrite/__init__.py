@@ -1,0 +1,1 @@
+"""Exact changes of form, each with its condition and its map back. Trusted."""

@@ -1,0 +1,1 @@
+"""Propose decisions, scenarios and weights. Nothing here is trusted."""

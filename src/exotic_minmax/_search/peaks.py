@@ -1,0 +1,132 @@
+"""Find bad scenarios cheaply: a batch of samples, then local ascent from their peaks. It proves nothing."""
+
+import functools
+import math
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats, Indices
+from exotic_minmax._kernels.core import Atlas, Climber, PeakFinder, Tape
+from exotic_minmax._model.program import climber_for
+from exotic_minmax._proof.membership import Part, may_satisfy, spread_points
+
+_GRID_SIDES = {2: 17, 3: 9}
+
+
+@functools.cache
+def _grid(dimension: int, side: int) -> Floats:
+    """Denser near the faces, where the errors of fits peak."""
+    axis = (1 - np.cos(np.linspace(0, np.pi, side))) / 2
+    axis[side // 2] = 0.5
+    return np.stack(np.meshgrid(*[axis] * dimension, indexing="ij"), axis=-1).reshape(-1, dimension)
+
+
+class Samples:
+    """Points of one region: all of them if it is finite, a grid in low dimension, and otherwise a scatter."""
+
+    def __init__(self, part: Part, decisions: int, seed: int) -> None:
+        region = part.region
+        self.part, self.sides = part, []
+        listed = region.listed()
+        self.complete = listed is not None
+        if listed is not None:
+            self.points = (
+                listed[may_satisfy(part.tapes, listed, np.zeros(part.width))] if part.tapes else listed
+            )
+            return
+        atlas = Atlas([part.chart()])
+        dimension = atlas.dimension
+        if 1 <= dimension <= 3:
+            side = _GRID_SIDES.get(dimension) or min(max(32, 6 * decisions), 2000) | 1
+            units, self.sides = _grid(dimension, side), [side] * dimension
+        else:
+            units = spread_points(96 if dimension <= 100 else 24, dimension, seed)
+            units[1::3] = units[1::3].round()
+            units[2:12:3] = np.array([0.0, 1.0, 0.25, 0.75])[:, None]
+        self.points = atlas.points(units)
+
+
+def _promising(values: Floats, count: int) -> Indices:
+    """The places of some of the least values, least first."""
+    chosen = np.arange(len(values)) if len(values) <= 16 * count else None
+    if chosen is None:  # the best of each stretch, since data come in order
+        stretch = len(values) // (4 * count)
+        within = values[: stretch * 4 * count].reshape(-1, stretch).argmin(axis=1)
+        chosen = np.array(sorted({*(within + stretch * np.arange(4 * count)).tolist(), int(values.argmin())}))
+    return chosen[values[chosen].argsort(kind="stable")[:count]]
+
+
+class Search:
+    """The peaks of one function on one region."""
+
+    def __init__(self, samples: Samples, node: int, most: int) -> None:
+        part = samples.part
+        self.samples, self.part, self.most = samples, part, most
+        self._negated = part.graph.negative(node)
+        self.tape: Tape = part.graph.tape(self._negated, part.region.places)
+        self._listed_evaluations = 0
+
+    @property
+    def evaluations(self) -> int:
+        return self._finder.evaluations if "_finder" in vars(self) else self._listed_evaluations
+
+    @functools.cached_property
+    def climber(self) -> Climber:
+        return climber_for(self.part.graph, self.part.region, self._negated, self.part.width)
+
+    @functools.cached_property
+    def _finder(self) -> PeakFinder:
+        samples, region = self.samples, self.part.region
+        starts = 2 * self.most if samples.sides else min(self.most, 6)
+        resolution = 1e-5 * region.scale * ~region.discrete
+        return PeakFinder(
+            self.climber, samples.points, samples.sides, resolution, starts, min(self.most, 256)
+        )
+
+    def remember(self, point: Floats) -> None:
+        """A peak that the samples miss."""
+        self._finder.remember(point)
+
+    def peaks(self, v: Floats, tolerance: float, deadline: float) -> tuple[Floats, list[float]]:
+        """Distinct local maxima and their values, highest first. A point where f is NaN comes alone."""
+        found = None if self.samples.complete else self._finder.find(v, tolerance, deadline, False)
+        if found is None:
+            points = self.samples.points
+            values = self.tape.values_at(v, points)
+            self._listed_evaluations += len(values)
+            undefined = np.isnan(values)
+            for point in points[undefined][:200]:
+                if self._is_undefined_at(v, point):
+                    return point[None], [math.nan]
+            values[undefined] = math.inf
+            found = None if self.samples.complete else self._finder.find(v, tolerance, deadline, True)
+            if found is None:
+                chosen = _promising(values, self.most)
+                found = points[chosen], (-values[chosen]).tolist()
+        return self._led_by_a_member(v, *found) if self.part.region.conditions else found
+
+    def _led_by_a_member(self, v: Floats, points: Floats, values: list[float]) -> tuple[Floats, list[float]]:
+        """Local search meets conditions only roughly, and the highest peak is reported: it must lie in Y."""
+        for k, point in enumerate([*points, self.part.start]):
+            admitted = self.part.admit(point)
+            if admitted is not None:
+                top = -float(self.tape.values_at(v, admitted[0][None])[0])
+                lower = [i for i in range(k + 1, len(values)) if values[i] <= top]
+                return np.vstack([admitted[0], points[lower]]), [top, *(values[i] for i in lower)]
+        return points[:0], []
+
+    def _is_undefined_at(self, v: Floats, point: Floats) -> bool:
+        """A NaN may come from rounding alone, where the edge of the set is the edge of f's domain."""
+        admitted = self.part.admit(point)
+        if admitted is None:
+            return False
+        row = admitted[0][None]
+        is_sharp = self.part.region.is_box or self.samples.complete
+        return math.isnan(self.tape.values_at(v, row)[0]) and (
+            is_sharp or bool(np.isinf(self.tape.enclosures_at(v, row)).all())
+        )
+
+    def climb(self, v: Floats, start: Floats, deadline: float) -> tuple[Floats, float]:
+        self.climber.deadline = deadline
+        points, values = self.climber.climb_from(v, start[None], 0.0)
+        return points[0], -float(values[0])

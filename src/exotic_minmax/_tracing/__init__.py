@@ -1,0 +1,1 @@
+"""From code or text to a graph. Trusted: a proof is about the graph."""
