@@ -5,8 +5,8 @@ import pytest
 
 from exotic_minmax._errors import InputError
 from exotic_minmax._formats import tables
-from exotic_minmax._formats.table_numbers import parse_number
 from exotic_minmax._formats.tables import read_array, read_table
+from exotic_minmax._formats.tables.numbers import parse_number
 
 CLEAN = "name,t,value\nCafé,0.5,1234.5\nPlan 2,1.25,-2.75\nC,2,8\n"
 NUMBERS = [[0.5, 1234.5], [1.25, -2.75], [2, 8]]
@@ -173,7 +173,7 @@ def test_faults_name_their_place(text, message):
 
 
 def test_limit_on_cells(monkeypatch):
-    monkeypatch.setattr(tables, "MAX_CELLS", 5)
+    monkeypatch.setattr(tables.table, "MAX_CELLS", 5)
     with pytest.raises(InputError, match="limit of 5 cells"):
         parse("1,2\n3,4\n5,6")
 

@@ -8,7 +8,7 @@ import click
 
 import exotic_minmax as em
 from exotic_minmax._cli.common import presenting, solving_flags
-from exotic_minmax._formats.table_games import LAYOUTS
+from exotic_minmax._formats.tables.games import LAYOUTS
 from exotic_minmax.games._game import axis_of
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten, suggestion
 from exotic_minmax._formats.nfg import MAX_PLAYERS, parse_nfg
-from exotic_minmax._formats.table_games import parse_game_table
+from exotic_minmax._formats.tables.games import parse_game_table
 from exotic_minmax._formats.text import clean_label, file_name, quoted, read_text
 from exotic_minmax._model.sets import _numbers
 

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-import exotic_minmax as em
+from exotic_minmax._api import maximin, minimax
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._formats.text import quoted
+from exotic_minmax._model.result import Result
+from exotic_minmax._model.sets import Points, Product, Simplex
 from exotic_minmax.games._game import Game, axis_of, load, payoff_table
 from exotic_minmax.games._result import GameResult
 
@@ -54,7 +56,7 @@ class _Seat:
         }
 
     def labelled(
-        self, result: em.Result, quantity: str, axes: Sequence[int], scenarios: list[dict[str, Any]]
+        self, result: Result, quantity: str, axes: Sequence[int], scenarios: list[dict[str, Any]]
     ) -> GameResult:
         """`axes` are the players whose strategies make up the decision."""
         players, actions = self.game.players, self.game.actions
@@ -105,16 +107,16 @@ def security(
     (1.5, [0.25, 0.75])
     """
     seat = _seat(table, player, costs)
-    solve, (count, *others) = em.minimax if costs else em.maximin, seat.table.shape
+    solve, (count, *others) = minimax if costs else maximin, seat.table.shape
     if others and options.get("method") in ("exotic", "gda", "agp"):
-        mixed = em.Product(*map(em.Simplex, others))
+        mixed = Product(*map(Simplex, others))
         options = seat.tolerances(1e-6) | options
-        result = solve(lambda x, y: x @ seat.against(y), em.Simplex(count), mixed, **options)
+        result = solve(lambda x, y: x @ seat.against(y), Simplex(count), mixed, **options)
         scenarios = [seat.named(seat.opponents, case.y) for case in result.worst_cases]
     else:
         # The payoff is linear in each opponent's strategy, so some pure profile is worst: this is one LP.
         rows = seat.table.reshape(count, -1).T
-        result = solve(np.dot, em.Simplex(count), em.Points(rows), **seat.tolerances(1e-9) | options)
+        result = solve(np.dot, Simplex(count), Points(rows), **seat.tolerances(1e-9) | options)
         scenarios = [_profile(seat, rows, case.y) for case in result.worst_cases]
     return seat.labelled(result, "security", [seat.axis], scenarios)
 
@@ -138,10 +140,10 @@ def punishment(
     1.5
     """
     seat = _seat(table, player, costs)
-    solve, (count, *others) = em.maximin if costs else em.minimax, seat.table.shape
+    solve, (count, *others) = maximin if costs else minimax, seat.table.shape
     if not others:
         raise InputError("A punishment value needs opponents, but this game has one player.")
-    mixed, options = em.Product(*map(em.Simplex, others)), seat.tolerances(5e-7) | options
-    result = solve(lambda x, y: y @ seat.against(x), mixed, em.Simplex(count), **options)
+    mixed, options = Product(*map(Simplex, others)), seat.tolerances(5e-7) | options
+    result = solve(lambda x, y: y @ seat.against(x), mixed, Simplex(count), **options)
     replies = [seat.named([seat.axis], [case.y]) for case in result.worst_cases]
     return seat.labelled(result, "punishment", seat.opponents, replies)

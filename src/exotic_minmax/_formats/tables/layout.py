@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from exotic_minmax._errors import InputError
-from exotic_minmax._formats.table_numbers import is_missing, is_number
-from exotic_minmax._formats.table_rows import Row
+from exotic_minmax._formats.tables.numbers import is_missing, is_number
+from exotic_minmax._formats.tables.rows import Row
 
 CORNER = re.compile(r"[\w ]+\\[\w ]+")
 _UNIT = re.compile(r"\(\D.*\)|\[.*\]|:?-{3,}:?")

@@ -11,10 +11,10 @@ from itertools import chain, islice
 import numpy as np
 
 from exotic_minmax._errors import InputError, suggestion
-from exotic_minmax._formats.table_columns import Column, ColumnBuilder
-from exotic_minmax._formats.table_layout import CORNER, Layout, find_layout, is_count, used_width
-from exotic_minmax._formats.table_numbers import is_missing, is_number, parse_number
-from exotic_minmax._formats.table_rows import Row, find_decimal_mark, find_separator, split_rows
+from exotic_minmax._formats.tables.columns import Column, ColumnBuilder
+from exotic_minmax._formats.tables.layout import CORNER, Layout, find_layout, is_count, used_width
+from exotic_minmax._formats.tables.numbers import is_missing, is_number, parse_number
+from exotic_minmax._formats.tables.rows import Row, find_decimal_mark, find_separator, split_rows
 from exotic_minmax._formats.text import clean_label, file_name, quoted, read_text
 
 MAX_CELLS = 50_000_000

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from exotic_minmax._errors import InputError
-from exotic_minmax._formats.table_numbers import is_number, marks_shown, parse_number
+from exotic_minmax._formats.tables.numbers import is_number, marks_shown, parse_number
 from exotic_minmax._formats.text import quoted
 
 Row = tuple[int, list[str]]

@@ -11,8 +11,8 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._formats.nfg import MAX_PLAYERS
-from exotic_minmax._formats.table_columns import Column
-from exotic_minmax._formats.tables import Table, parse_table
+from exotic_minmax._formats.tables.columns import Column
+from exotic_minmax._formats.tables.table import Table, parse_table
 from exotic_minmax._formats.text import quoted
 
 LAYOUTS = ("matrix", "profiles")

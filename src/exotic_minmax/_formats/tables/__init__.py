@@ -1,0 +1,6 @@
+"""Tables of numbers and labels, from files as spreadsheets, scripts and people save them."""
+
+from exotic_minmax._formats.tables.columns import Column
+from exotic_minmax._formats.tables.table import Table, parse_table, read_array, read_table
+
+__all__ = ["Column", "Table", "parse_table", "read_array", "read_table"]
