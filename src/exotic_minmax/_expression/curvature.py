@@ -89,7 +89,8 @@ class Curvature:
         self.ranges = tape.node_ranges(lower, upper)
         self.flags: dict[int, int] = {}
         for current in nodes[first_free:]:
-            self.flags[current] = self._compose(current)
+            if not (tape.has_tests and self._is_fixed(current)):
+                self.flags[current] = self._compose(current)
 
     def shows(self, wanted: int) -> bool:
         if self.flags.get(self.node, AFFINE) & wanted:
@@ -98,7 +99,7 @@ class Curvature:
         weighted, _ = terms(graph, self.node, self.free)
         smooth, open_terms = [], []
         for factor, term in weighted:
-            shape = self.flags[term] & AFFINE
+            shape = self.flags.get(term, AFFINE) & AFFINE
             if shape != AFFINE:
                 factor = factor if wanted == CONVEX else graph.negative(factor)
                 lo, hi = graph.tape(factor).enclosure(self.lower, self.upper)
@@ -123,6 +124,13 @@ class Curvature:
             else:
                 return graph.negative(b)
         return node
+
+    def _is_fixed(self, node: int) -> bool:
+        """Do the choices that the box decides cut the node off from the free variables?"""
+        op, a, b = self.graph.op[node], self.graph.left[node], self.graph.right[node]
+        if op in (ops.AT_MOST, ops.BELOW, ops.WHEN, ops.UNLESS) and self.ranges[node] in ((0, 0), (1, 1)):
+            return True
+        return op != ops.VAR and a not in self.flags and b not in self.flags
 
     def _sign(self, node: int, matters: bool) -> int:
         lo, hi = self.ranges[node]
@@ -155,8 +163,10 @@ class Curvature:
         if op == ops.VAR:
             return AFFINE
         first, second = self._flags_of(a), self._flags_of(b)
-        if op == ops.ADD:
+        if op in (ops.ADD, ops.SELECT, ops.PAIR):
             return first & second
+        if op in (ops.AT_MOST, ops.BELOW, ops.WHEN, ops.UNLESS):
+            return 0 if a in self.flags else second
         if op in (ops.SUB, ops.NEG):
             return _MIRRORED[second & AFFINE] & (first if op == ops.SUB else AFFINE)
         if op in (ops.MAX, ops.MIN):

@@ -4,26 +4,35 @@ import itertools
 import math
 from array import array
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from exotic_minmax._arrays import Indices
+from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.operations import (
     ABS,
     ADD,
+    AT_MOST,
+    BELOW,
     CONST,
     DIV,
     MAX,
     MIN,
     MUL,
     NEG,
+    PAIR,
+    PARTIAL,
     POW,
+    SELECT,
     SQR,
     SQRT,
     SUB,
     UNIT,
+    UNLESS,
     VAR,
+    WHEN,
+    arity,
 )
 from exotic_minmax._kernels.core import Tape
 
@@ -33,7 +42,11 @@ _NO_VARIABLES = np.empty(0, dtype=np.intp)
 
 
 class Graph:
-    """Only rewrites that are exact in real arithmetic are applied, so no constants are folded."""
+    """Only rewrites that are exact in real arithmetic are applied, so no constants are folded.
+
+    One of them can widen a domain: 0 * u is 0 even where u is undefined.
+    Each such u is noted in `dropped`; with `keeps_domains` set, the product stays.
+    """
 
     def __init__(self) -> None:
         self.op, self.left, self.right = array("i"), array("i"), array("i")
@@ -41,6 +54,11 @@ class Graph:
         self._known: dict[tuple[int, int, int], int] = {}
         self._known_constants: dict[float, int] = {}
         self.known_terms: dict[tuple[int, bytes], tuple[list[tuple[int, int]], int]] = {}
+        self.meanings: dict[int, Any] = {}  # what a node is as a function of a matrix
+        self.ranks: dict[int, tuple[int, int]] = {}  # family, rank: in a family, values rise with the rank
+        self.keeps_domains = False
+        self.dropped: set[int] = set()
+        self._partial = bytearray()  # for the first nodes: is an operation with a limited domain under it?
         self.constant(0.0)
         self.constant(1.0)
 
@@ -49,6 +67,9 @@ class Graph:
         twin.op, twin.left, twin.right = self.op[:], self.left[:], self.right[:]
         twin.constants, twin.known_terms = self.constants[:], {}
         twin._known, twin._known_constants = self._known.copy(), self._known_constants.copy()
+        twin.keeps_domains, twin.dropped = self.keeps_domains, self.dropped.copy()
+        twin.meanings, twin.ranks = self.meanings.copy(), self.ranks.copy()
+        twin._partial = self._partial[:]
         return twin
 
     def _node(self, op: int, left: int, right: int) -> int:
@@ -90,6 +111,8 @@ class Graph:
                 return self.constant(-self.constants[self.left[a]])
         elif op in (SQR, ABS) and inner in (NEG, ABS):
             return self.unary(op, self.left[a])
+        elif op in (AT_MOST, BELOW) and inner == CONST:
+            return ONE if self.constants[self.left[a]] < 0 or (a == ZERO and op == AT_MOST) else ZERO
         return self._node(op, a, a)
 
     def binary(self, op: int, a: int, b: int) -> int:
@@ -97,7 +120,7 @@ class Graph:
             if a > b:
                 a, b = b, a
             if a == ZERO:
-                return b if op == ADD else ZERO
+                return b if op == ADD else self._times_zero(b)
             if op == MUL and a == ONE:
                 return b
             if op == MUL and a == b:
@@ -111,6 +134,8 @@ class Graph:
             # A repeated entry would be a tie everywhere, at which no slope can be enclosed.
             if self._is_entry(op, a, b) or self._is_entry(op, b, a):
                 return max(a, b)
+            if a in self.ranks and b in self.ranks and self.ranks[a][0] == self.ranks[b][0]:
+                return a if (self.ranks[a] > self.ranks[b]) == (op == MAX) else b
         elif op in (DIV, POW) and b == ONE:
             return a
         elif op == POW:
@@ -119,7 +144,77 @@ class Graph:
             exponent = self.number(b)
             if exponent in (2, 0.5):
                 return self.unary(SQR if exponent == 2 else SQRT, a)
+        elif op in (WHEN, UNLESS) and self.op[a] == CONST:
+            return b if (a != ZERO) == (op == WHEN) else ZERO
+        elif op == SELECT and (self.op[a], self.op[b], self.left[a]) != (WHEN, UNLESS, self.left[b]):
+            return self.binary(ADD, a, b)
         return self._node(op, a, b)
+
+    def apply(self, op: int, a: int, b: int) -> int:
+        """The node with these two sides, whatever the operation's arity."""
+        return self.unary(op, a) if arity(op) == 1 else self.binary(op, a, b)
+
+    def _times_zero(self, node: int) -> int:
+        if self.keeps_domains:
+            return self.zero_where_defined(node)
+        if self.op[node] > UNIT:
+            self.dropped.add(node)
+        return ZERO
+
+    def has_widened_a_domain(self, lower: Floats, upper: Floats) -> bool:
+        """May something that was multiplied by 0 be undefined on this box?"""
+        if not self.dropped:
+            return False
+        tape = self.tape(self.bundle(sorted(self.dropped)))
+        tape.enclosure(lower, upper)
+        return not tape.defined
+
+    def zero_where_defined(self, node: int) -> int:
+        return self._node(MUL, ZERO, node) if self.may_be_undefined(node) else ZERO
+
+    def may_be_undefined(self, node: int) -> bool:
+        """False if the expression has a value whatever its variables are."""
+        partial, op, left, right = self._partial, self.op, self.left, self.right
+        for k in range(len(partial), node + 1):
+            if op[k] <= UNIT or op[k] in (AT_MOST, BELOW):
+                partial.append(False)
+            else:
+                fixed = self.number(right[k]) or 0.0
+                total = (op[k] == DIV and fixed != 0) or (op[k] == POW and fixed > 0 and fixed.is_integer())
+                partial.append(partial[left[k]] or partial[right[k]] or (op[k] in PARTIAL and not total))
+        return bool(partial[node])
+
+    def indicator(self, condition: int, strict: bool = False) -> int:
+        """1 where the condition is at most 0, or if strict below 0. Else 0, also where it is undefined."""
+        return self.unary(BELOW if strict else AT_MOST, condition)
+
+    def choose(self, truth: int, if_true: int, if_false: int) -> int:
+        """`if_false` where `truth` is 0, and `if_true` elsewhere. The other one may be undefined."""
+        if if_true == if_false:
+            return if_true
+        return self.binary(SELECT, self.binary(WHEN, truth, if_true), self.binary(UNLESS, truth, if_false))
+
+    def select(self, condition: int, if_true: int, if_false: int, strict: bool = False) -> int:
+        return self.choose(self.indicator(condition, strict), if_true, if_false)
+
+    def branches(self, node: int) -> tuple[int, int, int]:
+        """The arguments of `choose` that made a SELECT node."""
+        when, unless = self.left[node], self.right[node]
+        return self.left[when], self.right[when], self.right[unless]
+
+    def bundle(self, nodes: Iterable[int]) -> int:
+        """One operand that stands for a list of nodes. A list of one is that node."""
+        return self.fold(PAIR, nodes)
+
+    def entries(self, bundle: int) -> list[int]:
+        found, pending = [], [bundle]
+        while pending:
+            node = pending.pop()
+            if self.op[node] == PAIR:
+                pending += self.right[node], self.left[node]
+            else:
+                found.append(node)
+        return found
 
     def _is_entry(self, op: int, entry: int, nest: int) -> bool:
         """Is it among the last few entries of a nest of maxima, or of minima?"""
@@ -154,9 +249,11 @@ class Graph:
         """The expression with some of its nodes replaced."""
         new = dict(changes)
         op, left, right = self.op, self.left, self.right
+        kept, self.keeps_domains = self.keeps_domains, True
         for old in self.tape(node).nodes()[0]:
             a, b = left[old], right[old]
             if op[old] > UNIT and old not in new and (a in new or b in new):
                 a, b = new.get(a, a), new.get(b, b)
-                new[old] = self.unary(op[old], a) if op[old] >= NEG else self.binary(op[old], a, b)
+                new[old] = self.apply(op[old], a, b)
+        self.keeps_domains = kept
         return new.get(node, node)

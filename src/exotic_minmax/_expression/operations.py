@@ -12,6 +12,8 @@ MAX, MIN, NEG, ABS, SQR = int(Op.MAX), int(Op.MIN), int(Op.NEG), int(Op.ABS), in
 SQRT, EXP, LOG, TAN = int(Op.SQRT), int(Op.EXP), int(Op.LOG), int(Op.TAN)
 SIN, COS, TANH, ATAN = int(Op.SIN), int(Op.COS), int(Op.TANH), int(Op.ATAN)
 SINH, COSH = int(Op.SINH), int(Op.COSH)
+AT_MOST, BELOW, WHEN, UNLESS = (int(Op[name]) for name in ("AT_MOST", "BELOW", "WHEN", "UNLESS"))
+SELECT, PAIR = int(Op["SELECT"]), int(Op["PAIR"])
 
 _HALF_PI = 1.5707963  # rounded down, so that ranges inside it are inside the true one
 
@@ -70,6 +72,14 @@ FUNCTIONS = {
     SINH: Function("sinh", "sinh", lambda lo, hi: Form(lo >= 0, hi <= 0, True, False), math.asinh),
     COSH: Function("cosh", "cosh", _bowl),
 }
+
+_UNARY = frozenset([NEG, AT_MOST, BELOW, *FUNCTIONS])
+PARTIAL = frozenset([DIV, POW, SQRT, LOG, TAN])  # undefined for some operands
+
+
+def arity(op: int) -> int:
+    """A unary node holds its operand on both sides. A longer list of operands is made of PAIR nodes."""
+    return 0 if op <= UNIT else 1 if op in _UNARY else 2
 
 
 def power_form(lo: float, hi: float, least: float, most: float) -> Form:

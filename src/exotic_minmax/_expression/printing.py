@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from exotic_minmax._errors import shorten
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.graph import ZERO, Graph
 
 _INFIX = {ops.ADD: (" + ", 1), ops.SUB: (" - ", 1), ops.MUL: ("*", 2), ops.DIV: ("/", 2), ops.POW: ("**", 4)}
 
@@ -30,6 +30,13 @@ def describe(graph: Graph, node: int, name_of: Callable[[int], str]) -> str:
             written, strength = text(a, 5, depth - 1) + "**2", 4
         elif op in (ops.MAX, ops.MIN):
             return f"{'max' if op == ops.MAX else 'min'}({text(a, 0, depth - 1)}, {text(b, 0, depth - 1)})"
+        elif op in (ops.AT_MOST, ops.BELOW):
+            written, strength = f"{text(a, 1, depth - 1)} {'<' if op == ops.BELOW else '<='} 0", 0
+        elif op in (ops.SELECT, ops.WHEN, ops.UNLESS):
+            parts = {ops.WHEN: (a, b, ZERO), ops.UNLESS: (a, ZERO, b)}.get(op) or graph.branches(node)
+            return f"where({', '.join(text(part, 0, depth - 1) for part in parts)})"
+        elif op == ops.PAIR:
+            return f"[{text(graph.entries(node)[0], 0, depth - 1)}, ...]"
         else:
             return f"{ops.FUNCTIONS[op].name}({text(a, 0, depth - 1)})"
         return f"({written})" if strength < binding else written

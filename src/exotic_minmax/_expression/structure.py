@@ -1,8 +1,22 @@
 """Exact decompositions of an expression: as a sum of terms, and as the largest of pieces."""
 
+import itertools
+
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.graph import ONE, Graph
-from exotic_minmax._expression.operations import ABS, ADD, DIV, MAX, MIN, MUL, NEG, SUB
+from exotic_minmax._expression.operations import (
+    ABS,
+    ADD,
+    AT_MOST,
+    BELOW,
+    DIV,
+    MAX,
+    MIN,
+    MUL,
+    NEG,
+    SELECT,
+    SUB,
+)
 
 MAX_PIECES = 4096
 
@@ -51,6 +65,16 @@ def total(graph: Graph, weighted: list[tuple[int, int]]) -> int:
     return graph.fold(ADD, [graph.binary(MUL, factor, term) for factor, term in weighted])
 
 
+def decided(graph: Graph, node: int, lower: Floats, upper: Floats) -> int:
+    """The same function on a box, without the choices that the box decides."""
+    tape = graph.tape(node)
+    if not tape.has_tests:
+        return node
+    ranges = tape.node_ranges(lower, upper).items()
+    fixed = {test: lo for test, (lo, hi) in ranges if lo == hi and graph.op[test] in (AT_MOST, BELOW)}
+    return graph.substitute(node, {test: graph.constant(truth) for test, truth in fixed.items()})
+
+
 def pieces(graph: Graph, node: int, lower: Floats, upper: Floats) -> list[int]:
     """Expressions whose largest equals `node` on a box, from its outer abs and max."""
     tape = graph.tape(node)
@@ -88,6 +112,13 @@ class _Splitter:
             return above if above and self.ranges[a][0] >= 0 else above + below
         if op == NEG:
             return self._negated(a, largest, depth)
+        if op == SELECT:
+            truth, *branches = graph.branches(node)
+            first, second = (self.split(branch, largest, depth) for branch in branches)
+            if not (first and second):
+                return None
+            pairs = zip(itertools.cycle(first), itertools.cycle(second))
+            return [graph.choose(truth, *next(pairs)) for _ in max(first, second, key=len)]
         if op in (ADD, SUB):
             first, second = self.split(a, largest, depth), self.split(b, largest == (op == ADD), depth)
             if not (first and second) or (min(len(first), len(second)) > 1 and len(first) * len(second) > 4):

@@ -5,6 +5,10 @@ cpdef enum Op:
     CONST, VAR, UNIT  # UNIT: some fixed number in [-1, 1]; it evaluates to 0 and encloses all of them
     ADD, SUB, MUL, DIV, POW, MAX, MIN
     NEG, ABS, SQR, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN, SINH, COSH
+    AT_MOST, BELOW  # tests: 1 where a <= 0, or a < 0; else 0, also where a is NaN
+    WHEN, UNLESS  # gates: b where a is not 0, or is 0; else 0, even where b is NaN
+    SELECT  # WHEN(t, a) + UNLESS(t, b), whose enclosure is a hull and not a sum
+    PAIR  # a link in a list of operands; its own value is 0
 
 cdef enum:
     MAX_ORDER = 14
@@ -16,7 +20,7 @@ cdef inline double power(double a, double p) noexcept nogil:
     cdef double out = 1
     cdef int exponent
     if not (0 <= p <= 64 and p == <int> p):
-        return pow(a, p) if a == a and p == p else NAN
+        return pow(a, p)
     exponent = <int> p
     while exponent:
         if exponent & 1:
@@ -27,7 +31,7 @@ cdef inline double power(double a, double p) noexcept nogil:
 
 
 cdef inline double evaluate(int op, double a, double b) noexcept nogil:
-    if op == ADD: return a + b
+    if op == ADD or op == SELECT: return a + b
     elif op == SUB: return a - b
     elif op == MUL: return a * b
     elif op == DIV: return a / b
@@ -47,12 +51,17 @@ cdef inline double evaluate(int op, double a, double b) noexcept nogil:
     elif op == ATAN: return atan(a)
     elif op == SINH: return sinh(a)
     elif op == COSH: return cosh(a)
+    elif op == AT_MOST: return a <= 0
+    elif op == BELOW: return a < 0
+    elif op == WHEN: return b if a != 0 else 0
+    elif op == UNLESS: return b if a == 0 else 0
+    elif op == PAIR: return 0
     return NAN
 
 
 cdef inline void slopes(int op, double a, double b, double value, bint b_varies, double* da, double* db) noexcept nogil:
     db[0] = 0
-    if op == ADD: da[0], db[0] = 1, 1
+    if op == ADD or op == SELECT: da[0], db[0] = 1, 1
     elif op == SUB: da[0], db[0] = 1, -1
     elif op == MUL: da[0], db[0] = b, a
     elif op == DIV: da[0], db[0] = clamp(1 / b, -STEEP, STEEP), clamp(-value / b, -STEEP, STEEP)
@@ -74,11 +83,21 @@ cdef inline void slopes(int op, double a, double b, double value, bint b_varies,
     elif op == ATAN: da[0] = 1 / (1 + a * a)
     elif op == SINH: da[0] = cosh(a)
     elif op == COSH: da[0] = sinh(a)
-    else: da[0] = NAN
+    elif op == WHEN or op == UNLESS: da[0], db[0] = 0, (a != 0) == (op == WHEN)
+    else: da[0] = 0
+
+
+cdef inline bint is_open_question(Interval truth) noexcept nogil:
+    return holds_zero(truth) and not is_zero(truth)
+
+
+cdef inline Interval openness(int gate, Interval truth) noexcept nogil:
+    """1 where the gate lets its operand through, and 0 where it does not."""
+    return between(0, 1) if is_open_question(truth) else exactly(is_zero(truth) == (gate == UNLESS))
 
 
 cdef Interval enclose(int op, Interval a, Interval b) noexcept nogil:
-    if op == ADD: return iadd(a, b)
+    if op == ADD or op == SELECT: return iadd(a, b)
     elif op == SUB: return isub(a, b)
     elif op == MUL: return imul(a, b)
     elif op == DIV: return idiv(a, b)
@@ -98,11 +117,15 @@ cdef Interval enclose(int op, Interval a, Interval b) noexcept nogil:
     elif op == ATAN: return odd_range(a, atan(a.lo), atan(a.hi), LIBM_ERROR)
     elif op == SINH: return isinh(a)
     elif op == COSH: return icosh(a)
+    elif op == AT_MOST: return between(a.hi <= 0, a.lo <= 0)
+    elif op == BELOW: return between(a.hi < 0, a.lo < 0)
+    elif op == WHEN or op == UNLESS: return imul(openness(op, a), b)
+    elif op == PAIR: return exactly(0)
     return entire()
 
 
 cdef inline bint is_continuous(int op, Interval a, Interval b, Interval value) noexcept nogil:
-    """Is the operation defined and continuous on all of its operands' ranges?"""
+    """Is the operation defined and continuous on all of its operands' ranges? For tests see `faults_of`."""
     if op == DIV: return not holds_zero(b)
     elif op == SQRT: return a.lo >= 0
     elif op == LOG: return a.lo > 0
@@ -111,12 +134,21 @@ cdef inline bint is_continuous(int op, Interval a, Interval b, Interval value) n
     return True
 
 
+cdef inline bint is_nowhere_defined(int op, Interval a, Interval b) noexcept nogil:
+    return a.hi < 0 and (op == SQRT or op == LOG or (op == POW and ceil(b.lo) > b.hi and a.lo > -INFINITY))
+
+
+cdef inline bint has_pole(int op, Interval a, Interval b) noexcept nogil:
+    """For an operation that is not continuous on these ranges."""
+    return not (op == SQRT or op == LOG or (op == POW and b.lo > 0 and a.lo > -INFINITY))
+
+
 cdef void enclose_slopes(int op, Interval a, Interval b, Interval value, bint b_varies, Interval* da, Interval* db) noexcept nogil:
     """At a kink, the hull of the slopes on both sides."""
     cdef Interval one = exactly(1)
     cdef Interval[2] terms
     db[0] = exactly(0)
-    if op == ADD: da[0], db[0] = one, one
+    if op == ADD or op == SELECT: da[0], db[0] = one, one
     elif op == SUB: da[0], db[0] = one, ineg(one)
     elif op == MUL: da[0], db[0] = b, a
     elif op == DIV: da[0], db[0] = idiv(one, b), ineg(idiv(value, b))
@@ -134,6 +166,8 @@ cdef void enclose_slopes(int op, Interval a, Interval b, Interval value, bint b_
     elif op == SQR: da[0] = iadd(a, a)
     elif op == SQRT: da[0] = idiv(exactly(0.5), value)
     elif op == EXP: da[0] = value
+    elif op == WHEN or op == UNLESS: da[0], db[0] = exactly(0), openness(op, a)
+    elif op == AT_MOST or op == BELOW or op == PAIR: da[0] = exactly(0)
     else:
         series(op, a, b, 1, terms)
         da[0] = terms[1]
@@ -144,7 +178,7 @@ cdef void enclose_bends(int op, Interval a, Interval b, Interval value, bint b_v
     cdef Interval one = exactly(1), logarithm
     cdef Interval[3] terms
     out[0] = out[1] = out[2] = exactly(0)
-    if op == ADD or op == SUB or op == NEG: pass
+    if op == ADD or op == SUB or op == NEG or AT_MOST <= op <= PAIR: pass
     elif op == MUL: out[1] = one
     elif op == SQR: out[0] = exactly(2)
     elif op == DIV:

@@ -8,6 +8,8 @@
 from cpython cimport array
 from libc.stdlib cimport qsort
 
+include "jumps.pxi"
+
 
 cdef int compare_ints(const void* a, const void* b) noexcept nogil:
     return (<int*> a)[0] - (<int*> b)[0]
@@ -21,7 +23,9 @@ cdef class Tape:
     cdef readonly bint kinked  # may the slope jump or blow up?
     cdef readonly bint continuous  # on the box of the last enclosure
     cdef readonly bint defined  # on all of that box, in the parameters too
+    cdef readonly bint has_tests  # or gates
     cdef int first_free, first_varying
+    cdef int* faults  # kept only if it has tests
     cdef int* op
     cdef int* left  # of a variable: its place in v
     cdef int* right  # of a free variable: its place among the free ones
@@ -82,7 +86,8 @@ cdef class Tape:
         self.size, self.first_free, self.first_varying = count, next_place[0], next_place[0] + next_place[1]
         next_place[0], next_place[1], next_place[2] = 0, self.first_free, self.first_varying
         self.arena = Arena()
-        self.op = self.arena.ints(4 * count)
+        self.op = self.arena.ints(5 * count)
+        self.faults = self.op + 4 * count
         self.left, self.right, self.node = self.op + count, self.op + 2 * count, self.op + 3 * count
         self.values = self.arena.doubles(2 * count)
         self.adjoints = self.values + count
@@ -107,6 +112,9 @@ cdef class Tape:
                 self.left[k], self.right[k] = place[left[node]], place[right[node]]
                 if run[node] and op[node] in (ABS, MAX, MIN, SQRT, POW):
                     self.kinked |= not (op[node] == POW and op[right[node]] == CONST and is_whole(self.ranges[self.right[k]]))
+                if op[node] in (AT_MOST, BELOW, WHEN, UNLESS):
+                    self.has_tests = True
+                    self.kinked |= run[left[node]] > 0
 
     def clone(self):
         return Tape(*self.source)
@@ -173,6 +181,8 @@ cdef class Tape:
             enclose_bends(self.op[i], exactly(w[a]), exactly(w[b]), exactly(w[i]), b >= self.first_free, bends)
             for k in range(3):
                 local[2 + k] = self.adjoints[i] * bends[k].lo if isfinite(bends[k].hi - bends[k].lo) else 0
+            for k in range(5 if self.has_tests else 0):  # a branch that is not taken may be undefined
+                local[k] = local[k] if isfinite(local[k]) else 0
         for seed in range(self.first_free, self.first_varying):
             clear(tangent, 2 * self.size)
             tangent[seed] = 1
@@ -188,15 +198,28 @@ cdef class Tape:
 
     # Intervals
 
+    cdef inline bint enclose_node(self, int i) noexcept nogil:
+        """Enclose one operation from its operands. True if it is defined and continuous on their ranges."""
+        cdef Interval* r = self.ranges
+        if self.has_tests:
+            r[i] = enclose_with_faults(self, i)
+            self.faults[i] = faults_of(self, i)
+        else:
+            r[i] = enclose(self.op[i], r[self.left[i]], r[self.right[i]])
+        return is_continuous(self.op[i], r[self.left[i]], r[self.right[i]], r[i])
+
+    cdef inline void conclude(self, bint continuous) noexcept nogil:
+        """After a pass over the varying nodes, which `enclose_node` found continuous or not."""
+        self.continuous = not self.faults[self.size - 1] & MAY_JUMP if self.has_tests else continuous
+
     cdef bint load_ranges(self, const double* lower, const double* upper) noexcept nogil:
-        """Enclose what depends on the parameters alone. True if all of that is continuous."""
+        """Enclose what depends on the parameters alone. True if all of that is defined."""
         cdef Interval* r = self.ranges
         cdef bint continuous = True
         cdef int i
         for i in range(self.first_free):
             if self.op[i] > UNIT:
-                r[i] = enclose(self.op[i], r[self.left[i]], r[self.right[i]])
-                continuous &= is_continuous(self.op[i], r[self.left[i]], r[self.right[i]], r[i])
+                continuous &= self.enclose_node(i)
             elif self.op[i] == VAR:
                 r[i] = checked(lower[self.left[i]], upper[self.left[i]])
         return continuous
@@ -205,12 +228,13 @@ cdef class Tape:
         """The natural enclosure over a box of the free variables, after `load_ranges`."""
         cdef Interval* r = self.ranges
         cdef int i
-        self.continuous = True
+        cdef bint continuous = True
+        find_fixed_faults(self)
         for i in range(self.first_free, self.first_varying):
             r[i] = checked(lower[self.right[i]], upper[self.right[i]])
         for i in range(self.first_varying, self.size):
-            r[i] = enclose(self.op[i], r[self.left[i]], r[self.right[i]])
-            self.continuous &= is_continuous(self.op[i], r[self.left[i]], r[self.right[i]], r[i])
+            continuous &= self.enclose_node(i)
+        self.conclude(continuous)
         return r[self.size - 1]
 
     cdef void backward_ranges(self, Interval* gradient) noexcept nogil:
@@ -231,7 +255,7 @@ cdef class Tape:
                 enclose_slopes(op, r[a], r[b], r[i], b >= self.first_free, &da, &db)
                 if a >= self.first_free:
                     bar[a] = iadd(bar[a], imul(bar[i], da))
-                if b >= self.first_free and op < NEG:
+                if b >= self.first_free and not is_zero(db):
                     bar[b] = iadd(bar[b], imul(bar[i], db))
         for i in range(self.first_free, self.first_varying):
             gradient[self.right[i]] = bar[i] if self.continuous else entire()
@@ -243,7 +267,7 @@ cdef class Tape:
             scratch[self.right[i]], scratch[self.dimension + self.right[i]] = lower[self.left[i]], upper[self.left[i]]
         self.defined = self.load_ranges(lower, upper)
         cdef Interval out = self.forward_ranges(scratch, scratch + self.dimension)
-        self.defined &= self.continuous
+        self.defined = not self.faults[self.size - 1] & MAY_BE_NAN if self.has_tests else self.defined and self.continuous
         return out
 
     cdef double value_at(self, const double* v, double* scratch) noexcept nogil:
@@ -272,7 +296,7 @@ cdef class Tape:
             degree[i] = 1
         for i in range(self.first_varying, self.size):
             op, a, b = self.op[i], degree[self.left[i]], degree[self.right[i]]
-            if op == ADD or op == SUB or op == NEG or (op == DIV and b == 0):
+            if op in (ADD, SUB, NEG, SELECT, PAIR) or (op == DIV and b == 0) or (op in (WHEN, UNLESS) and a == 0):
                 degree[i] = max(a, b)
             else:
                 degree[i] = min(a + b, 1000) if op == MUL or op == SQR else 1000

@@ -187,6 +187,14 @@ cdef class Expander:
         self.scale(out, a, slope, 0)
         self.shift(out, between(0, larger(span.hi * (1 - slope), -span.lo * (1 + slope)) * SAFETY + TINY))
 
+    cdef void either(self, Model* out, Model* a, Model* b) noexcept nogil:
+        """A model that holds wherever one of the two does: their mean, and half their distance."""
+        cdef Model* gap = self.spare
+        self.add(gap, a, b, -1)
+        self.add(out, a, b, 1)
+        out.remainder = (out.remainder + gap.remainder + gap.spread + fabs(gap.c[0])) * SAFETY
+        self.scale(out, out, 0.5, 0)
+
     cdef Interval tightened(self, Model* model, Interval span) noexcept nogil:
         """Intersect a range with the model's, and fall back on the range where the model says less."""
         cdef double reach = (model.spread + model.remainder) * SAFETY
@@ -210,7 +218,8 @@ cdef class Expander:
         cdef Model* part = self.spare + 2
         cdef Interval span_a, span_b, span
         cdef int i, j, op
-        tape.continuous = True
+        cdef bint continuous = True
+        find_fixed_faults(tape)
         for i in range(tape.first_free):
             self.set_constant(self.models + i, r[i])
         for i in range(tape.first_free, tape.first_varying):
@@ -223,13 +232,16 @@ cdef class Expander:
         for i in range(tape.first_varying, tape.size):
             op, out, a, b = tape.op[i], self.models + i, self.models + tape.left[i], self.models + tape.right[i]
             span_a, span_b = r[tape.left[i]], r[tape.right[i]]
-            r[i] = enclose(op, span_a, span_b)
-            tape.continuous &= is_continuous(op, span_a, span_b, r[i])
-            if a.degree == 0 and b.degree == 0:
+            continuous &= tape.enclose_node(i)
+            if op == SELECT and is_open_question(r[tape.left[tape.left[i]]]):
+                self.either(out, self.models + tape.right[tape.left[i]], self.models + tape.right[tape.right[i]])
+            elif (op == WHEN or op == UNLESS) and openness(op, span_a).lo == 1:
+                self.assign(out, b)
+            elif (a.degree == 0 and b.degree == 0) or op in (AT_MOST, BELOW, WHEN, UNLESS, PAIR):
                 self.set_constant(out, r[i])
                 continue
-            if op == ADD or op == SUB:
-                self.add(out, a, b, 1 if op == ADD else -1)
+            elif op == ADD or op == SUB or op == SELECT:
+                self.add(out, a, b, -1 if op == SUB else 1)
             elif op == MUL or op == SQR:
                 self.multiply(out, a, b)
             elif op == NEG:
@@ -265,6 +277,7 @@ cdef class Expander:
             else:
                 self.compose(out, op, a, span_a, span_b)
             r[i] = self.tightened(out, r[i])
+        tape.conclude(continuous)
         return self.models + tape.size - 1
 
     def model(self, Tape tape, const double[::1] v, const double[::1] lower, const double[::1] upper):
