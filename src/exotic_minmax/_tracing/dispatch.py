@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
+from exotic_minmax._tracing.registry import call_form, traced_form
 from exotic_minmax._tracing.symbols import Comparison, Complex, Recorder, Symbol, Traced, Untraceable
 
 
@@ -38,10 +39,10 @@ class SymbolArray(np.ndarray):
 
     def _real(self) -> Any:
         """A real array is its own real part, so that a write to one shows in the other."""
-        return _each(lambda value: value.real, self) if _is_complex(self) else self
+        return each(lambda value: value.real, self) if is_complex(self) else self
 
     real: Any = property(_real)
-    imag: Any = property(lambda self: _each(lambda value: value.imag, self))
+    imag: Any = property(lambda self: each(lambda value: value.imag, self))
 
 
 def symbols_for(recorder: Recorder, start: int, size: int) -> SymbolArray:
@@ -50,13 +51,13 @@ def symbols_for(recorder: Recorder, start: int, size: int) -> SymbolArray:
     return out.view(SymbolArray)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """The same data with nothing left in it that NumPy would dispatch on."""
     if isinstance(value, SymbolArray):
         return value.view(np.ndarray)
     if isinstance(value, Traced):
         return np.array(value, dtype=object)
-    return type(value)(map(_plain, value)) if type(value) in (list, tuple) else value
+    return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
 
 
 def wrap(value: Any) -> Any:
@@ -65,10 +66,10 @@ def wrap(value: Any) -> Any:
     return type(value)(map(wrap, value)) if type(value) in (list, tuple) else value
 
 
-def _each(function: Callable[..., Any], *arrays: Any) -> Any:
+def each(function: Callable[..., Any], *arrays: Any) -> Any:
     if all(isinstance(value, Traced | float | int) for value in arrays):
         return function(*arrays)
-    return wrap(np.frompyfunc(function, len(arrays), 1)(*map(_plain, arrays)))
+    return wrap(np.frompyfunc(function, len(arrays), 1)(*map(plain, arrays)))
 
 
 def _elementary(op: int, name: str) -> Callable[[Any], Any]:
@@ -148,11 +149,11 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
     if options.pop("where", True) is not True or options.pop("dtype", None) not in (None, float, object):
         raise Untraceable(f"it calls np.{name} with `where` or `dtype`")
     if name in ("matmul", "vecdot", "matvec", "vecmat"):
-        result = wrap(ufunc(*(np.asarray(_plain(value), dtype=object) for value in inputs), **options))
+        result = wrap(ufunc(*(np.asarray(plain(value), dtype=object) for value in inputs), **options))
     elif function is None:
         raise Untraceable(f"it calls {name}, which has no traced form")
     elif method == "__call__":
-        result = _each(
+        result = each(
             function, *(value.item() if isinstance(value, np.generic) else value for value in inputs)
         )
     elif method == "reduce" and name in _FOLDED and _is_whole_reduction(inputs[0], options):
@@ -164,7 +165,7 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
     else:
         identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
         generic = np.frompyfunc(function, ufunc.nin, 1, **(identity or {"identity": None}))
-        result = wrap(getattr(generic, method)(*map(_plain, inputs), **options))
+        result = wrap(getattr(generic, method)(*map(plain, inputs), **options))
     if targets is None:
         return result
     if targets[0].dtype != object:
@@ -180,31 +181,31 @@ def _is_whole_reduction(values: Any, options: dict[str, Any]) -> bool:
     return whole and values.size > 0 and all(type(value) is Symbol for value in values.flat)
 
 
-def _array(values: Any) -> SymbolArray:
-    return np.asarray(_plain(values), dtype=object).view(SymbolArray)
+def as_symbols(values: Any) -> SymbolArray:
+    return np.asarray(plain(values), dtype=object).view(SymbolArray)
 
 
-def _is_complex(values: Any) -> bool:
-    return any(isinstance(value, Complex | complex) for value in _array(values).flat)
+def is_complex(values: Any) -> bool:
+    return any(isinstance(value, Complex | complex) for value in as_symbols(values).flat)
 
 
 def _correlate(values: Any, kernel: Any, mode: Any = "valid") -> Any:
     """NumPy conjugates the kernel only if its dtype is complex."""
-    return wrap(np.correlate(_plain(_array(values)), _plain(np.conjugate(_array(kernel))), mode))
+    return wrap(np.correlate(plain(as_symbols(values)), plain(np.conjugate(as_symbols(kernel))), mode))
 
 
 def _mean(values: Any, axis: Any = None, keepdims: bool = False) -> Any:
-    total = _array(values).sum(axis=axis, keepdims=keepdims)
-    return total / (np.size(_plain(values)) // np.size(_plain(total)))
+    total = as_symbols(values).sum(axis=axis, keepdims=keepdims)
+    return total / (np.size(plain(values)) // np.size(plain(total)))
 
 
 def _variance(values: Any, axis: Any = None, ddof: int = 0) -> Any:
     total = (abs(values - _mean(values, axis, keepdims=True)) ** 2).sum(axis=axis)
-    return total / (np.size(_plain(values)) // np.size(_plain(total)) - ddof)
+    return total / (np.size(plain(values)) // np.size(plain(total)) - ddof)
 
 
 def _norm(values: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    sizes = _array(abs(_array(values)))
+    sizes = as_symbols(abs(as_symbols(values)))
     is_matrix = sizes.ndim == 2 if axis is None else np.size(axis) == 2
     if is_matrix and ord not in (None, "fro"):
         if ord not in (1, np.inf) or axis is not None:
@@ -222,13 +223,13 @@ def _reduction(ufunc: np.ufunc) -> Callable[..., Any]:
     def reduce(values: Any, axis: Any = None, **options: Any) -> Any:
         if isinstance(values, Traced) and not options:
             return values
-        return ufunc.reduce(_array(values), axis=axis, **options)
+        return ufunc.reduce(as_symbols(values), axis=axis, **options)
 
     return reduce
 
 
 def _polyval(coefficients: Any, at: Any) -> Any:
-    at = at if isinstance(at, Traced) else wrap(_array(at))
+    at = at if isinstance(at, Traced) else wrap(as_symbols(at))
     return functools.reduce(lambda total, c: total * at + c, coefficients, 0.0 * at)
 
 
@@ -239,21 +240,21 @@ def _clip(values: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None,
 
 
 def _all(values: Any) -> Any:
-    return functools.reduce(operator.and_, _array(values).flat)
+    return functools.reduce(operator.and_, as_symbols(values).flat)
 
 
 def _where(condition: Any, *choices: Any) -> Any:
-    if any(isinstance(entry, Comparison | Traced) for entry in _array(condition).flat):
+    if any(isinstance(entry, Comparison | Traced) for entry in as_symbols(condition).flat):
         raise Untraceable(
             "np.where branches on a value", "write np.maximum, np.minimum, np.abs or np.clip instead"
         )
-    return wrap(np.where(condition, *map(_plain, choices)))
+    return wrap(np.where(condition, *map(plain, choices)))
 
 
 def _einsum(subscripts: Any, *operands: Any, optimize: Any = False, **options: Any) -> Any:
     if options:
         raise Untraceable(f"it calls np.einsum with `{min(options)}`")
-    return wrap(np.einsum(subscripts, *(np.asarray(_plain(operand), dtype=object) for operand in operands)))
+    return wrap(np.einsum(subscripts, *(np.asarray(plain(operand), dtype=object) for operand in operands)))
 
 
 def _nan_to_num(*_: Any, **__: Any) -> Any:
@@ -271,7 +272,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.std: lambda *args, **options: np.sqrt(_variance(*args, **options)),
     np.linalg.norm: _norm,
     np.linalg.vector_norm: lambda values, ord=2, **options: _norm(
-        values if options.get("axis") is not None else _array(values).ravel(), ord, **options
+        values if options.get("axis") is not None else as_symbols(values).ravel(), ord, **options
     ),
     np.polyval: _polyval,
     np.clip: _clip,
@@ -279,8 +280,8 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.real: lambda values: values.real,
     np.imag: lambda values: values.imag,
-    np.iscomplexobj: _is_complex,
-    np.isrealobj: lambda values: not _is_complex(values),
+    np.iscomplexobj: is_complex,
+    np.isrealobj: lambda values: not is_complex(values),
     np.correlate: _correlate,
     np.einsum: _einsum,
     np.nan_to_num: _nan_to_num,
@@ -288,6 +289,6 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
 
 
 def apply_function(function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    if function in _FUNCTIONS:
-        return _FUNCTIONS[function](*args, **options)
-    return wrap(function(*_plain(args), **{key: _plain(value) for key, value in options.items()}))
+    if form := traced_form.get(function) or _FUNCTIONS.get(function):
+        return call_form(function.__name__, form, args, options)
+    return wrap(function(*plain(args), **{key: plain(value) for key, value in options.items()}))

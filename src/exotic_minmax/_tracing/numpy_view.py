@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._tracing.dispatch import SymbolArray, wrap
+from exotic_minmax._tracing.registry import call_form, traced_form
 from exotic_minmax._tracing.symbols import Traced
 
 _MAKERS = {"array", "asarray", "asanyarray", "ascontiguousarray"}
@@ -53,6 +54,12 @@ def _as_symbols(value: Any) -> Any:
     return wrap(np.asarray(value, dtype=object))
 
 
+def _by_form(function: Any, form: Any, *arguments: Any, **options: Any) -> Any:
+    if not _is_traced([*arguments, *options.values()]):
+        return function(*arguments, **options)
+    return call_form(function.__name__, form, arguments, options)
+
+
 class _View:
     def __getattr__(self, name: str) -> Any:
         real = getattr(np, name)
@@ -83,6 +90,8 @@ def with_numpy_view(function: Callable[..., Any], depth: int = 3) -> Callable[..
         value = function.__globals__[name]
         if value is np and not names.isdisjoint(_MAKERS | _ON_LISTS):
             changes[name] = _View()
+        elif type(value) is FunctionType and (form := traced_form.get(value)):
+            changes[name] = functools.partial(_by_form, value, form)
         elif depth and type(value) is FunctionType and value.__globals__ is function.__globals__:
             changes[name] = with_numpy_view(value, depth - 1)
     if all(value is function.__globals__[name] for name, value in changes.items()):

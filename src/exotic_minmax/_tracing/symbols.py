@@ -9,14 +9,7 @@ import numpy as np
 
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.graph import Graph
-
-
-class Untraceable(Exception):
-    """The function did something that no graph can record."""
-
-    def __init__(self, cause: str, advice: str = "") -> None:
-        super().__init__(cause)
-        self.cause, self.advice = cause, advice
+from exotic_minmax._tracing.refusal import Untraceable
 
 
 class Recorder:
