@@ -152,3 +152,99 @@ def test_points_where_a_condition_is_undefined_are_outside_the_set(base, least):
 def test_a_bad_set_is_refused_with_its_cause(build, cause):
     with pytest.raises(em.InputError, match=cause):
         em.minimax(lambda x, y: x + along(y), (0, 1), build())
+
+
+def test_each_entry_has_its_own_integer_flag():
+    X = em.Box([0, 0.2], [3, 0.8], integer=[True, False])
+    result = em.minimax(lambda x, y: (x[0] - 1.2) ** 2 + (x[1] - 0.5) ** 2 + y, X, (-1, 0))
+    assert_brackets(result, 0.04)
+
+
+DATES = np.array(["2020-01-01", "2020-01-03"], dtype="datetime64[ns]")
+MASKED = np.ma.masked_array([0.0, 1.0], mask=[False, True])
+MISREAD = {
+    "masked": [MASKED, list(MASKED)],
+    "dates": [DATES, list(DATES), np.array(list(DATES), dtype=object)],
+    "durations": [DATES - DATES[0]],
+    "complex": [np.array([0, 1j]), np.array([0, np.complex128(1j)], dtype=object)],
+}
+PLAIN = em.Problem(lambda x, y: x.sum() + y, SQUARE, (0, 1))
+
+
+@pytest.mark.parametrize("cause", MISREAD)
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda v: em.Box(v, 1e30),
+        lambda v: em.Ball(v, 1),
+        lambda v: em.Points([v, v]),
+        lambda v: em.Polytope([[1], [-1]], v),
+        lambda v: em.Product(v),
+        lambda v: em.Product([v, v]),
+        lambda v: em.worst_case(PLAIN, v),
+        lambda v: em.solve(PLAIN, x0=v),
+    ],
+)
+def test_what_a_conversion_would_misread_is_refused(use, cause):
+    for value in MISREAD[cause]:
+        with pytest.raises(em.InputError, match=cause):
+            use(value)
+
+
+@pytest.mark.parametrize("flags", ["no", [0, 2], [True], ["False", "True"], [], [[True], [True, False]]])
+def test_integer_flags_that_are_none_are_refused(flags):
+    with pytest.raises(em.InputError, match="integer"):
+        em.Box(0, 3, size=2, integer=flags)
+
+
+def test_a_set_keeps_nothing_of_its_arguments():
+    upper, flags, rows = np.array([1.5, 1.5]), np.array([True, False]), np.eye(2)
+    Y = em.Product(em.Box(0, upper, integer=flags), em.Points(rows))
+    upper[:], flags[:], rows[:] = 9, False, 9
+    assert_brackets(em.minimax(lambda x, y: x + along(y[0]) + along(y[1]), (0, 1), Y), 13)
+
+
+def test_a_pair_of_arrays_says_how_it_was_read():
+    with pytest.warns(UserWarning, match=r"two \(lower, upper\) pairs"):
+        assert em.Product((np.array([0, 1]), np.array([2, 3]))).sets[0].upper.tolist() == [1, 3]
+    with pytest.warns(UserWarning, match=r"Box\(lower, upper\)"):
+        em.Product([[0, 0], [1, 1]])
+    for given in ([1, 0], [2, 3]), (np.zeros(3), np.ones(3)):
+        with pytest.raises(em.InputError, match=r"Box\(lower, upper\)"):
+            em.Product(given)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_box_around_an_ellipsoid_holds_its_extreme_points(seed):
+    rng = np.random.default_rng(seed)
+    root = rng.normal(size=(4, 4)) * 10.0 ** rng.uniform(-4, 0, 4) * 10.0 ** rng.uniform(-50, 50, (4, 1))
+    ellipsoid = em.Ellipsoid(np.zeros(4), root @ root.T)
+    (region,) = em.Problem(np.dot, (0, 1), ellipsoid)._model(trace=False).y_regions
+    assert (np.linalg.norm(root, axis=1) <= region.upper).all()
+
+
+@pytest.mark.parametrize("black_box", [False, True])
+def test_a_matrix_keeps_its_shape_in_f_in_the_result_and_in_json(black_box):
+    target = np.arange(6.0).reshape(2, 3) / 10
+    Y = em.Box(np.zeros((3, 2)), [[1, 0], [0, 0], [0, 2]])
+    problem = em.Problem(lambda K, D: ((K - target) ** 2).sum() + np.trace(D.T @ D), em.Box(-1, 1, (2, 3)), Y)
+    result = em.Result.from_json(em.solve(problem, black_box=black_box).to_json())
+    assert result.x == pytest.approx(target, abs=1e-2)
+    assert result.worst_cases[0].y.tolist() == [[1, 0], [0, 0], [0, 2]]
+    assert em.worst_case(problem, target).value == pytest.approx(5)
+    with pytest.raises(em.InputError, match=r"shape \(2, 3\)"):
+        em.worst_case(problem, target.T)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Box(0.0, 1.0)",
+        "Box([0.0, 1.0], 2.0, size=2, integer=[True, False])",
+        "Product(Reals((2, 3)), Simplex(3), Reals())",
+        "Union(Ball([0.0, 1.0], 2.0), Points([[1.0, 2.0]]), Polytope([[1.0, 1.0]], [1.0]))",
+        "Ellipsoid([0.0], [[2.0]])",
+    ],
+)
+def test_a_set_prints_as_it_is_written(text):
+    assert repr(eval(text, {name: getattr(em, name) for name in em.__all__ if name[0].isupper()})) == text

@@ -1,10 +1,10 @@
 """The calls that users make."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from exotic_minmax._errors import InputError
 from exotic_minmax._methods.entry import assess_decision, solve_problem, verify_result
-from exotic_minmax._model.problem import Function, Problem
+from exotic_minmax._model.problem import Function, Functions, Problem
 from exotic_minmax._model.result import Result
 
 if TYPE_CHECKING:
@@ -12,22 +12,39 @@ if TYPE_CHECKING:
 
 
 def minimax(
-    f: Function, X: Any, Y: Any, *, for_all: Function | Iterable[Function] = (), **options: Any
+    f: Function,
+    X: Any,
+    Y: Any = None,
+    *,
+    for_all: Functions = (),
+    where: Functions = (),
+    recourse: Any = None,
+    rule: int | None = None,
+    **options: Any,
 ) -> Result:
-    """Minimize over x in X the largest f(x, y) over y in Y. The options are those of `solve`.
+    """Minimize over x in X the largest f(x, y) over y in Y. See `Problem`, and `solve` for the options.
 
     >>> result = minimax(lambda x, y: (x - y) ** 2, (-5, 5), (0, 1))
     >>> round(float(result.x), 3), result.lower <= 0.25 <= result.upper
     (0.5, True)
     """
-    return solve(Problem(f, X, Y, for_all=for_all), **options)
+    return solve(Problem(f, X, Y, for_all=for_all, where=where, recourse=recourse, rule=rule), **options)
 
 
 def maximin(
-    f: Function, X: Any, Y: Any, *, for_all: Function | Iterable[Function] = (), **options: Any
+    f: Function,
+    X: Any,
+    Y: Any = None,
+    *,
+    for_all: Functions = (),
+    where: Functions = (),
+    recourse: Any = None,
+    rule: int | None = None,
+    **options: Any,
 ) -> Result:
-    """Maximize over x in X the least f(x, y) over y in Y. The options are those of `solve`."""
-    return solve(Problem(f, X, Y, for_all=for_all, maximize=True), **options)
+    """Maximize over x in X the least f(x, y) over y in Y. See `Problem`, and `solve` for the options."""
+    problem = Problem(f, X, Y, for_all=for_all, where=where, recourse=recourse, rule=rule, maximize=True)
+    return solve(problem, **options)
 
 
 def solve(problem: Problem, **options: Any) -> Result:
@@ -36,6 +53,8 @@ def solve(problem: Problem, **options: Any) -> Result:
     The main options are `method` ("auto", "exchange", "exotic", "gda", "agp"), `rtol` (1e-6), `atol` (1e-8),
     `time_limit` (60 s), `assume`, `black_box`, `x0`, `workers`, `checkpoint`, `progress` and `callback`.
     """
+    if isinstance(problem, Problem) and not problem._is_plain:
+        raise InputError("where, recourse and problems without Y cannot be solved yet.")
     return solve_problem(problem, options)
 
 

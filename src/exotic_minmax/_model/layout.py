@@ -7,6 +7,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten, suggestion
+from exotic_minmax._model.given import as_floats, shape_in_words
 from exotic_minmax._model.sets import Set
 
 
@@ -47,22 +48,26 @@ class Layout:
         return np.concatenate([self._leaf(name, part) for name, part in zip(self.leaves, parts, strict=True)])
 
     def _leaf(self, name: str, value: Any) -> Floats:
-        try:
-            flat = np.array(value, dtype=float).ravel()
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{name} must be numbers; got {shorten(repr(value))}.") from None
-        if flat.size != self.leaves[name].size or not np.isfinite(flat).all():
-            raise InputError(
-                f"{name} must be {self.leaves[name].size} finite number(s); got {shorten(repr(value))}."
-            )
-        return flat
+        array, leaf = as_floats(value, name), self.leaves[name]
+        if array.size != leaf.size or not np.isfinite(array).all():
+            raise InputError(f"{name} must be {leaf.size} finite number(s); got {shorten(repr(value))}.")
+        if len(leaf._form) > 1 and array.ndim > 1 and array.shape != leaf._form:
+            raise InputError(f"{name} must have shape {leaf._form}, but has shape {array.shape}.")
+        return array.ravel()
 
     def entry_name(self, place: int) -> str:
         for name, leaf in self.leaves.items():
             if place < leaf.size:
-                return name if leaf._scalar else f"{name}[{place}]"
+                return name + (str(list(map(int, np.unravel_index(place, leaf._form)))) if leaf._form else "")
             place -= leaf.size
         raise IndexError(place)
+
+    def shapes(self) -> str:
+        """What f gets, for a message."""
+        return ", ".join(
+            f"{name} {'has' if leaf._form else 'is'} {shape_in_words(leaf._form)}"
+            for name, leaf in self.leaves.items()
+        )
 
     def describe(self, flat: Floats) -> str:
         """A point, for a message."""

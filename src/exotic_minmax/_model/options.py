@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NoReturn
 
+import numpy as np
+
 from exotic_minmax._errors import InputError, shorten, suggestion
 
 METHODS = ("auto", "exotic", "exchange", "gda", "agp")
@@ -59,6 +61,8 @@ class Options:
                 _is_real(value) and value >= 0 and (name == "time_limit" or value < 1e300)
             ):
                 self._reject(name, "a number of at least 0")
+            if value is not None:
+                object.__setattr__(self, name, float(value) if value < 1e300 else math.inf)
         for name, least, most in _WHOLE_NUMBERS:
             value = getattr(self, name)
             if value is not None:
@@ -68,7 +72,7 @@ class Options:
         if self.hmax is not None and self.budget is not None:
             raise InputError("Give hmax or budget, not both: each fixes the other.")
         for name in ("black_box", "vectorized", "progress"):
-            if getattr(self, name) not in (True, False):
+            if not is_flag(getattr(self, name)):
                 self._reject(name, "true or false")
         for name in ("callback", "gradient"):
             if not (getattr(self, name) is None or callable(getattr(self, name))):
@@ -88,6 +92,8 @@ class Options:
             and all(_is_real(s) and 0 < s < math.inf for s in steps)
         ):
             self._reject("step_sizes", "two positive numbers, for x and for y")
+        if steps is not None:
+            object.__setattr__(self, "step_sizes", tuple(map(float, steps)))
 
     def _reject(self, name: str, wanted: str, hint: str = "") -> NoReturn:
         raise InputError(f"Option {name} must be {wanted}; got {shorten(repr(getattr(self, name)))}.{hint}")
@@ -113,4 +119,8 @@ _WHOLE_NUMBERS = (
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, float | int | numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, float | int | numbers.Real) and not isinstance(value, bool | np.timedelta64)
+
+
+def is_flag(value: Any) -> bool:
+    return (isinstance(value, bool | np.bool_) or _is_real(value)) and value in (0, 1)

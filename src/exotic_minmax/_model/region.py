@@ -33,7 +33,7 @@ class Region:
     conditions: tuple[Condition, ...] = ()
 
     @staticmethod
-    def box(start: int, lower: Floats, upper: Floats, integer: bool = False) -> "Region":
+    def box(start: int, lower: Floats, upper: Floats, integer: bool | Flags = False) -> "Region":
         return Region(np.arange(start, start + len(lower)), lower, upper, np.full(len(lower), integer))
 
     @staticmethod
