@@ -111,3 +111,8 @@ def as_shape(value: Any) -> tuple[int, ...]:
 
 def shape_in_words(shape: tuple[int, ...]) -> str:
     return f"shape {shape}" if len(shape) > 1 else f"size {shape[0]}" if shape else "a scalar"
+
+
+def entry_of(place: int, shape: tuple[int, ...]) -> str:
+    """The indices of a place in the flat array."""
+    return ", ".join(map(str, np.unravel_index(place, shape)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten, suggestion
-from exotic_minmax._model.given import as_floats, shape_in_words
+from exotic_minmax._model.given import as_floats, entry_of, shape_in_words
 from exotic_minmax._model.sets import Set
 
 
@@ -58,7 +58,7 @@ class Layout:
     def entry_name(self, place: int) -> str:
         for name, leaf in self.leaves.items():
             if place < leaf.size:
-                return name + (str(list(map(int, np.unravel_index(place, leaf._form)))) if leaf._form else "")
+                return f"{name}[{entry_of(place, leaf._form)}]" if leaf._form else name
             place -= leaf.size
         raise IndexError(place)
 

@@ -1,6 +1,7 @@
 """A min-max problem as the user states it."""
 
 import functools
+import numbers
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from exotic_minmax._errors import InputError, printable, shorten
 from exotic_minmax._model.layout import Layout
 from exotic_minmax._model.model import Model, build_model
 from exotic_minmax._model.options import is_flag
-from exotic_minmax._model.sets import Box, Product, Set, as_set
+from exotic_minmax._model.sets import Box, Product, as_set
 
 Function = Callable[..., Any]
 Functions = Function | Iterable[Function]
@@ -24,11 +25,6 @@ class Problem:
     With a set Z as `recourse`, f and `for_all` take (x, y, z), and z is a polynomial in y of degree `rule`.
     Without Y they take x alone, and f may return several objectives, of which the worst counts.
     """
-
-    # What a problem that was pickled without these has.
-    where: tuple[Function, ...] = ()
-    recourse: Set | None = None
-    rule, _is_certain = 1, False
 
     def __init__(
         self,
@@ -112,12 +108,13 @@ class Problem:
         if self._parsed is not None:
             model = replace(self._parsed, graph=self._parsed.graph.copy())
             return model if trace else replace(model, objective=None, for_all=())
-        Y, (f, *constraints) = self.Y, (self.f, *self.for_all)
+        Y, f, constraints = self.Y, self.f, list(self.for_all)
         if self._is_certain:
             f, constraints = _zero, [functools.partial(of_x_alone, g) for g in (f, *constraints)]
         elif self.recourse:
             Y = Product(Y, self.recourse)
-            f, *constraints = (functools.partial(_of_y_and_z, g) for g in (f, *constraints))
+            f = functools.partial(_of_y_and_z, f)
+            constraints = [functools.partial(_of_y_and_z, g) for g in constraints]
             constraints += [functools.partial(_without_z, g) for g in self.where]
         else:
             constraints += self.where
@@ -135,16 +132,11 @@ def _functions(given: Functions | None, name: str, arguments: str) -> tuple[Func
 def _degree(rule: Any, recourse: Any) -> int:
     if rule is None:
         return 1
-    if (
-        isinstance(rule, bool)
-        or not hasattr(rule, "__index__")
-        or getattr(rule, "ndim", 0)
-        or rule not in RULES
-    ):
+    if isinstance(rule, bool) or not isinstance(rule, numbers.Real) or rule not in RULES:
         raise InputError(f"rule is the degree of z in y: 0, 1 or 2; got {shorten(repr(rule))}.")
     if recourse is None and rule != 1:
         raise InputError("rule is the degree of the recourse in y, but no recourse is given.")
-    return int(rule)
+    return RULES.index(rule)
 
 
 def _with_state(kind: type[Problem], state: dict[str, Any]) -> Problem:

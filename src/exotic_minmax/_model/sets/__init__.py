@@ -1,0 +1,23 @@
+"""The sets that decisions and uncertain values range over."""
+
+from exotic_minmax._model.given import as_numbers as _numbers
+from exotic_minmax._model.sets.base import Set
+from exotic_minmax._model.sets.bounds import as_set
+from exotic_minmax._model.sets.combinations import Named, Product, Union
+from exotic_minmax._model.sets.shapes import Ball, Box, Ellipsoid, Points, Polytope, Reals, Simplex
+
+__all__ = [
+    "Ball",
+    "Box",
+    "Ellipsoid",
+    "Named",
+    "Points",
+    "Polytope",
+    "Product",
+    "Reals",
+    "Set",
+    "Simplex",
+    "Union",
+    "_numbers",
+    "as_set",
+]

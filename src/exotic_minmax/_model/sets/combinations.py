@@ -1,0 +1,110 @@
+"""Unions and products."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from exotic_minmax._errors import InputError, printable
+from exotic_minmax._model.given import (
+    shape_in_words,
+)
+from exotic_minmax._model.region import Region
+from exotic_minmax._model.sets.base import MOST_SHOWN, Condition, Derived, Set
+from exotic_minmax._model.sets.bounds import as_set
+from exotic_minmax._tracing.symbols import Recorder
+
+MAX_REGIONS = 4096
+
+
+def _listed(sets: list[Set]) -> str:
+    more = [f"<{len(sets) - MOST_SHOWN:,} more>"] if len(sets) > MOST_SHOWN else []
+    return ", ".join([*map(repr, sets[:MOST_SHOWN]), *more])
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_REGIONS:
+        raise InputError(f"The unions multiply out to {count:,} pieces; the limit is {MAX_REGIONS:,}.")
+
+
+class Union(Derived):
+    """The points that lie in any of the sets, which all have one shape."""
+
+    def __init__(self, *sets: Any) -> None:
+        self.sets = [as_set(member) for member in sets]
+        forms = [[leaf._form for _, leaf in member._leaves("")] for member in self.sets]
+        if not forms or any(form != forms[0] for form in forms):
+            sizes = ", ".join(shape_in_words(member._form) for member in self.sets)
+            raise InputError(f"Union needs one or more sets of the same shape; got {sizes or 'none'}.")
+        super().__init__(self.sets[0])
+
+    def __repr__(self) -> str:
+        return f"Union({_listed(self.sets)})"
+
+    def _regions(self, recorder: Recorder, start: int) -> list[Region]:
+        regions = [region for member in self.sets for region in member._regions(recorder, start)]
+        _check_count(len(regions))
+        return regions
+
+
+class Product(Set):
+    """One value from each set. It reaches f as a tuple."""
+
+    def __init__(self, *sets: Any) -> None:
+        self.sets = [as_set(member) for member in sets]
+        if not self.sets:
+            raise InputError("Product needs one or more sets.")
+        self._take_form((sum(member.size for member in self.sets),))
+        self._starts = list(itertools.accumulate((member.size for member in self.sets[:-1]), initial=0))
+
+    def __repr__(self) -> str:
+        return f"Product({_listed(self.sets)})"
+
+    def _entries(self, value: Any) -> list[Any]:
+        return [
+            entry for member, part in zip(self.sets, value, strict=True) for entry in member._entries(part)
+        ]
+
+    def _conditions(self) -> list[tuple[Condition, Set, int]] | None:
+        found = []
+        for member, offset in zip(self.sets, self._starts, strict=True):
+            if (own := member._conditions()) is None:
+                return None
+            found += [(condition, argument, offset + first) for condition, argument, first in own]
+        return found
+
+    def _regions(self, recorder: Recorder, start: int) -> list[Region]:
+        choices = [
+            member._regions(recorder, start + offset)
+            for member, offset in zip(self.sets, self._starts, strict=True)
+        ]
+        _check_count(math.prod(map(len, choices)))
+        return [Region.product(parts) for parts in itertools.product(*choices)]
+
+    def _arrange(self, flat: Any) -> Any:
+        pairs = zip(self.sets, self._starts, strict=True)
+        return tuple(member._arrange(flat[offset : offset + member.size]) for member, offset in pairs)
+
+    def _leaves(self, name: str) -> Iterator[tuple[str, Set]]:
+        for k, member in enumerate(self.sets):
+            yield from member._leaves(f"{name}[{k}]")
+
+
+class Named(Product):
+    """A product whose values are dictionaries, as in a problem file."""
+
+    def __init__(self, sets: Mapping[str, Set]) -> None:
+        super().__init__(*sets.values())
+        self.names = list(sets)
+
+    def __repr__(self) -> str:
+        return ", ".join(f"{printable(name)} in {member!r}" for name, member in self._leaves(""))
+
+    def _entries(self, value: Any) -> list[Any]:
+        return super()._entries([value[name] for name in self.names])
+
+    def _arrange(self, flat: Any) -> Any:
+        return dict(zip(self.names, super()._arrange(flat), strict=True))
+
+    def _leaves(self, name: str) -> Iterator[tuple[str, Set]]:
+        yield from zip(self.names, self.sets, strict=True)
