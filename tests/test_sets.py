@@ -248,3 +248,12 @@ def test_a_matrix_keeps_its_shape_in_f_in_the_result_and_in_json(black_box):
 )
 def test_a_set_prints_as_it_is_written(text):
     assert repr(eval(text, {name: getattr(em, name) for name in em.__all__ if name[0].isupper()})) == text
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_the_random_points_that_a_set_holds_stay_within_its_support(name):
+    values, rng = em.Product(SETS[name][0]), np.random.default_rng(0)
+    held = [point for _ in range(200) if values._holds(point := values._draw(rng))]
+    assert held or name in ("line", "circle")
+    assert all(along(point) <= SETS[name][1] + 1e-9 for point in held)
+    assert not values._holds(C * (SETS[name][1] + 1e-6) / 25)

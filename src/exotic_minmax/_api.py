@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-from exotic_minmax._errors import InputError
 from exotic_minmax._methods.entry import assess_decision, solve_problem, verify_result
 from exotic_minmax._model.problem import Function, Functions, Problem
 from exotic_minmax._model.result import Result
@@ -53,16 +52,33 @@ def solve(problem: Problem, **options: Any) -> Result:
     The main options are `method` ("auto", "exchange", "exotic", "gda", "agp"), `rtol` (1e-6), `atol` (1e-8),
     `time_limit` (60 s), `assume`, `black_box`, `x0`, `workers`, `checkpoint`, `progress` and `callback`.
     """
-    if isinstance(problem, Problem) and not problem._is_plain:
-        raise InputError("where, recourse and problems without Y cannot be solved yet.")
+    if _needs_restating(problem):
+        from exotic_minmax._methods.statements.calls import solve_statement
+
+        return solve_statement(problem, options)
     return solve_problem(problem, options)
 
 
 def worst_case(problem: Problem, x: Any, **options: Any) -> Result:
-    """How bad can the decision x get? `lower` and `upper` bracket its worst objective over Y."""
+    """How bad can the decision x get? `lower` and `upper` bracket its worst objective over Y.
+
+    With recourse, pass a `Result` to judge its rule; x alone gets the best rule for it.
+    """
+    if _needs_restating(problem):
+        from exotic_minmax._methods.statements.calls import assess_statement
+
+        return assess_statement(problem, x, options)
     return assess_decision(problem, x, options)
 
 
 def verify(problem: Problem, result: Result, **options: Any) -> "Verdict":
     """Prove a result's bounds again from its decision and scenarios: true or false, with `reasons`."""
+    if _needs_restating(problem):
+        from exotic_minmax._methods.statements.calls import verify_statement
+
+        return verify_statement(problem, result, options)
     return verify_result(problem, result, options)
+
+
+def _needs_restating(problem: Any) -> bool:
+    return isinstance(problem, Problem) and not problem._is_plain

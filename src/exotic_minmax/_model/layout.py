@@ -12,7 +12,8 @@ from exotic_minmax._model.sets import Set
 
 
 def _flat_values(value: Any) -> list[Any]:
-    return [leaf for part in value for leaf in _flat_values(part)] if isinstance(value, tuple) else [value]
+    parts = tuple(value.values()) if isinstance(value, dict) else value
+    return [leaf for part in parts for leaf in _flat_values(part)] if isinstance(parts, tuple) else [value]
 
 
 class Layout:
@@ -25,6 +26,12 @@ class Layout:
     def arrange(self, flat: Floats) -> Any:
         """A copy in the shape that f gets."""
         return self.set._arrange(np.array(flat, dtype=float))
+
+    def by_name(self, flat: Floats) -> dict[str, Floats]:
+        """Each variable in its shape. Further axes stay at the end."""
+        parts = np.split(flat, np.cumsum([leaf.size for leaf in self.leaves.values()])[:-1])
+        pairs = zip(self.leaves.items(), parts, strict=True)
+        return {name: part.reshape(leaf._form + flat.shape[1:]) for (name, leaf), part in pairs}
 
     def flatten(self, value: Any) -> Floats:
         """The inverse of `arrange`; a dictionary keyed by variable name serves too."""
@@ -42,7 +49,8 @@ class Layout:
             parts = [value]
         else:
             parts = list(value) if isinstance(value, list | tuple) else []
-            parts = parts if len(parts) == len(self.leaves) else _flat_values(tuple(parts))
+            if len(parts) != len(self.leaves) or any(isinstance(part, dict) for part in parts):
+                parts = _flat_values(tuple(parts))
         if len(parts) != len(self.leaves):
             raise InputError(f"Expected one value for each of {', '.join(self.leaves)}.")
         return np.concatenate([self._leaf(name, part) for name, part in zip(self.leaves, parts, strict=True)])

@@ -51,6 +51,11 @@ class Problem:
         self.recourse, self.rule = None if recourse is None else as_set(recourse), _degree(rule, recourse)
         if Y is None and (self.where or recourse is not None):
             raise InputError(f"{'where' if self.where else 'recourse'} needs an uncertain set Y.")
+        if not self._is_plain:
+            for name, function in [("f", f), *(("for_all", g) for g in self.for_all)]:
+                _require_arguments(function, name, arguments)
+            for function in self.where:
+                _require_arguments(function, "where", "(x, y)")
         self.title = ""
         self.options: dict[str, Any] = {}  # a problem file's; those given to `solve` override them
         self._x, self._y = Layout(self.X, "x"), Layout(self.Y, "y")
@@ -92,6 +97,12 @@ class Problem:
         """Can the methods take it as it is? The others are restated first."""
         return not (self._is_certain or self.where or self.recourse)
 
+    def _keywords(self, given: dict[str, Any]) -> dict[str, Any]:
+        """The options given, over those of the problem's file. None stands for the default."""
+        chosen = {name: value for name, value in given.items() if value is not None}
+        overruled = {"hmax", "budget"} if chosen.keys() & {"hmax", "budget"} else set()
+        return given | {name: value for name, value in self.options.items() if name not in overruled} | chosen
+
     def _describe(self, v: Floats) -> str:
         decision = self._x.describe(v)
         return decision if self._is_certain else f"{decision}, {self._y.describe(v[self.X.size :])}"
@@ -127,6 +138,20 @@ def _functions(given: Functions | None, name: str, arguments: str) -> tuple[Func
     if not all(map(callable, functions)):
         raise InputError(f"{name} must be a function of {arguments}, or a list of them.")
     return functions
+
+
+def _require_arguments(function: Function, name: str, arguments: str) -> None:
+    import inspect
+
+    try:
+        inspect.signature(function).bind(*arguments.split(","))
+    except ValueError:  # it has no signature
+        pass
+    except TypeError as error:
+        reason = {"x": ", since no uncertain set Y is given", "(x, y, z)": ", since there is recourse"}
+        raise InputError(
+            f"{name} must be a function of {arguments}{reason.get(arguments, '')}: {error}."
+        ) from None
 
 
 def _degree(rule: Any, recourse: Any) -> int:

@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from exotic_minmax._errors import InputError, printable, shorten
+from exotic_minmax._model.given import as_numbers
+from exotic_minmax._model.rule import Monomials
 
 FORMAT = 1
 STATUSES = (
@@ -63,6 +66,19 @@ class Result:
     def success(self) -> bool:
         return self.status in ("optimal", "converged")
 
+    def recourse(self, y: Any) -> Any:
+        """The z that the rule gives at y, in the shape that f gets."""
+        if "rule" not in self.details:
+            raise InputError(
+                "This result has no rule: its problem has no recourse, or no decision was found."
+            )
+        try:
+            return _recourse(self.details["rule"], y)
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError):
+            raise InputError("The record of this result's rule is damaged.") from None
+
     def to_json(self) -> str:
         """Strict JSON, in which a number that is not finite is null."""
         import json
@@ -115,6 +131,8 @@ class Result:
             rows.append(("" if k else "worst cases", _point(case.y, "y") + weight))
         if len(self.worst_cases) > _SHOWN:
             rows.append(("", f"and {len(self.worst_cases) - _SHOWN} more"))
+        if isinstance(rule := self.details.get("rule"), dict):
+            rows.append(("recourse", f"a rule of degree {rule.get('degree')}{self._any_rule()}"))
         if "problem_class" in self.details:
             rows.append(("problem", str(self.details["problem_class"])))
         if "g_hat" in self.details:
@@ -126,11 +144,51 @@ class Result:
         rows.append(("effort", f"{self.nit:,} rounds, {self.nfev:,} evaluations, {self.seconds:.3g} s"))
         return rows
 
+    def _any_rule(self) -> str:
+        bound = self.details.get("any_rule")
+        if not isinstance(bound, float) or not math.isfinite(bound):
+            return ""
+        is_maximum = self.details["rule"].get("maximize")
+        return f"; no recourse at all does better than {_outward(bound, 1 if is_maximum else -1)}"
+
     def __repr__(self) -> str:
         return printable("\n".join(f"{label:<12} {text}" for label, text in self._rows()))
 
+    def _repr_html_(self) -> str:
+        """A table for notebooks. Its classes keep MathJax from reading dollar signs."""
+        import html
+
+        rows = "".join(
+            f'<tr><th style="text-align:left">{label}</th>'
+            f'<td style="text-align:left">{html.escape(printable(text))}</td></tr>'
+            for label, text in self._rows()
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+
 
 _SHOWN = 12
+
+
+def _recourse(record: dict[str, Any], y: Any) -> Any:
+    monomials, names = Monomials.from_record(record), record["y"]
+    if isinstance(y, Mapping):
+        if set(y) != set(names):
+            raise InputError(f"Expected one value for each of {printable(', '.join(names))}.")
+        y = [y[name] for name in names]
+    elif len(names) == 1 or not isinstance(y, list | tuple):
+        y = [y]
+    elif len(y) != len(names):  # a product of products
+        y = list(_keyed(tuple(y), "y").values())
+    flat = np.concatenate([as_numbers(part, "y").ravel() for part in y])
+    if len(flat) != len(monomials.center):
+        raise InputError(f"y must be {len(monomials.center)} number(s); got {len(flat)}.")
+    z = {}
+    for name, rows in record["coefficients"].items():
+        table = np.array(rows, dtype=float)
+        z[name] = monomials.combined(table.reshape(-1, table.shape[-1]), flat.tolist()).reshape(
+            table.shape[:-1]
+        )[()]
+    return z if record["named"] else _unkeyed(z, "z")
 
 
 def _outward(bound: float, direction: int, digits: int = 10) -> str:

@@ -3,7 +3,7 @@
 from exotic_minmax._model.given import as_numbers as _numbers
 from exotic_minmax._model.sets.base import Set
 from exotic_minmax._model.sets.bounds import as_set
-from exotic_minmax._model.sets.combinations import Named, Product, Union
+from exotic_minmax._model.sets.combinations import Named, Pinned, Product, Union
 from exotic_minmax._model.sets.shapes import Ball, Box, Ellipsoid, Points, Polytope, Reals, Simplex
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Box",
     "Ellipsoid",
     "Named",
+    "Pinned",
     "Points",
     "Polytope",
     "Product",

@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, printable
 from exotic_minmax._model.given import (
     as_size,
@@ -17,6 +20,24 @@ from exotic_minmax._tracing.trace import trace_conditions
 MOST_SHOWN = 12
 
 Condition = Callable[[Any], Any]
+
+
+def is_met(condition: Callable[..., Any], *arguments: Any) -> bool:
+    """On plain numbers. A condition that raises or is NaN does not hold."""
+
+    def holds(returned: Any) -> bool:
+        if isinstance(returned, list | tuple):
+            return all(map(holds, returned))
+        array = np.asarray(returned)
+        if array.dtype == object and array.ndim:
+            return holds(array.tolist())
+        return bool((array if array.dtype == bool else array <= 0).all())
+
+    try:
+        with np.errstate(all="ignore"):
+            return holds(condition(*arguments))
+    except Exception:
+        return False
 
 
 class Set:
@@ -43,6 +64,14 @@ class Set:
         return _Where(self, condition)
 
     def _regions(self, recorder: Recorder, start: int) -> list[Region]:
+        raise NotImplementedError
+
+    def _holds(self, flat: Floats) -> bool:
+        """Is the point in the set, by plain floating-point arithmetic and the user's own conditions?"""
+        raise NotImplementedError
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        """A random point, often on the boundary. It may break a `where` condition or a polytope's rows."""
         raise NotImplementedError
 
     def _arrange(self, flat: Any) -> Any:
@@ -90,6 +119,12 @@ class _Where(Derived):
 
     def __repr__(self) -> str:
         return f"{self._like!r}.where({printable(getattr(self._condition, '__name__', '...'))})"
+
+    def _holds(self, flat: Floats) -> bool:
+        return self._like._holds(flat) and is_met(self._condition, self._arrange(flat.copy()))
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        return self._like._draw(rng)
 
     def _conditions(self) -> list[tuple[Condition, Set, int]] | None:
         inherited = self._like._conditions()

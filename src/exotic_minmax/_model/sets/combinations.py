@@ -5,6 +5,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, printable
 from exotic_minmax._model.given import (
     shape_in_words,
@@ -38,6 +41,12 @@ class Union(Derived):
             raise InputError(f"Union needs one or more sets of the same shape; got {sizes or 'none'}.")
         super().__init__(self.sets[0])
 
+    def _holds(self, flat: Floats) -> bool:
+        return any(member._holds(flat) for member in self.sets)
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        return self.sets[rng.integers(len(self.sets))]._draw(rng)
+
     def __repr__(self) -> str:
         return f"Union({_listed(self.sets)})"
 
@@ -45,6 +54,23 @@ class Union(Derived):
         regions = [region for member in self.sets for region in member._regions(recorder, start)]
         _check_count(len(regions))
         return regions
+
+
+class Pinned(Derived):
+    """One point, in the form of a set's values."""
+
+    def __init__(self, like: Set, point: Floats) -> None:
+        super().__init__(like)
+        self._point = point
+
+    def _holds(self, flat: Floats) -> bool:
+        return bool((flat == self._point).all())
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        return self._point.copy()
+
+    def _regions(self, recorder: Recorder, start: int) -> list[Region]:
+        return [Region.box(start, self._point, self._point)]
 
 
 class Product(Set):
@@ -56,6 +82,13 @@ class Product(Set):
             raise InputError("Product needs one or more sets.")
         self._take_form((sum(member.size for member in self.sets),))
         self._starts = list(itertools.accumulate((member.size for member in self.sets[:-1]), initial=0))
+
+    def _holds(self, flat: Floats) -> bool:
+        pairs = zip(self.sets, self._starts, strict=True)
+        return all(member._holds(flat[offset : offset + member.size]) for member, offset in pairs)
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        return np.concatenate([member._draw(rng) for member in self.sets])
 
     def __repr__(self) -> str:
         return f"Product({_listed(self.sets)})"

@@ -20,6 +20,8 @@ from exotic_minmax._model.sets.base import MOST_SHOWN, Condition, Set
 from exotic_minmax._tracing.dispatch import symbols_for
 from exotic_minmax._tracing.symbols import Recorder
 
+_REACH = 3.0  # of a random point, along a side that has no bound
+_SUM_ROUNDING = 1e-12
 _ELLIPSOID_MARGIN = 0.01  # of its bounding box, for the rounding in W
 
 
@@ -64,6 +66,17 @@ class Box(Set):
         integer = f", integer={shown(np.full(self.size, self.integer))}" if np.any(self.integer) else ""
         return f"Box({shown(self.lower)}, {shown(self.upper)}{size}{integer})"
 
+    def _holds(self, flat: Floats) -> bool:
+        is_inside = (self.lower <= flat) & (flat <= self.upper)
+        return bool((is_inside & ~(self.integer & (flat != flat.round()))).all())
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        lower = np.where(self.lower > -np.inf, self.lower, np.minimum(self.upper, _REACH) - 2 * _REACH)
+        upper = np.where(self.upper < np.inf, self.upper, np.maximum(lower, -_REACH) + 2 * _REACH)
+        share = (1.5 * rng.random(self.size) - 0.25).clip(0, 1)
+        point = (lower * (1 - share) + upper * share).clip(lower, upper)
+        return np.where(self.integer, point.round(), point)
+
     def _check(self, cause: str, bad: Any) -> None:
         if bad.any():
             k = int(bad.argmax())
@@ -76,9 +89,9 @@ class Box(Set):
         return [Region.box(start, self.lower, self.upper, self.integer)]
 
     def _conditions(self) -> list[tuple[Condition, Set, int]] | None:
-        return None if np.any(self.integer) else [(self._holds, self, 0)]
+        return None if np.any(self.integer) else [(self._residuals, self, 0)]
 
-    def _holds(self, value: Any) -> list[Any]:
+    def _residuals(self, value: Any) -> list[Any]:
         found = []
         for entry, lower, upper in zip(
             self._entries(value), self.lower.tolist(), self.upper.tolist(), strict=True
@@ -105,13 +118,20 @@ class Simplex(Set):
     def __init__(self, size: int) -> None:
         self._take_form((as_size(size),))
 
+    def _holds(self, flat: Floats) -> bool:
+        return bool(flat.min() >= 0 and abs(flat.sum() - 1) <= _SUM_ROUNDING)
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        weights = rng.exponential(size=self.size) ** rng.choice([1, 8])  # a high power nears a corner
+        return weights / weights.sum()
+
     def __repr__(self) -> str:
         return f"Simplex({self.size})"
 
     def _conditions(self) -> list[tuple[Condition, Set, int]]:
-        return [(self._holds, self, 0)]
+        return [(self._residuals, self, 0)]
 
-    def _holds(self, value: Any) -> list[Any]:
+    def _residuals(self, value: Any) -> list[Any]:
         return [-value, abs(value.sum() - 1)]
 
     def _regions(self, recorder: Recorder, start: int) -> list[Region]:
@@ -130,6 +150,12 @@ def _around(start: int, center: Floats, reach: Any) -> Region:
         return Region.box(start, np.nextafter(center - reach, -np.inf), np.nextafter(center + reach, np.inf))
 
 
+def _in_unit_ball(size: int, rng: "np.random.Generator") -> Floats:
+    """Every other point lies just inside the sphere."""
+    direction = rng.normal(size=size)
+    return direction * (min(2 * rng.random(), 1 - 1e-12) / float(np.linalg.norm(direction)))
+
+
 class Ball(Set):
     """The points within a Euclidean distance of a centre."""
 
@@ -141,13 +167,19 @@ class Ball(Set):
         if self.radius < 0:
             raise InputError(f"The set is empty: radius is {self.radius:g}, below 0.")
 
+    def _holds(self, flat: Floats) -> bool:
+        return bool(np.linalg.norm(flat - self.center) <= self.radius)
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        return self.center + self.radius * _in_unit_ball(self.size, rng)
+
     def __repr__(self) -> str:
         return f"Ball({_shown(self.center.reshape(self._form))}, {self.radius})"
 
     def _conditions(self) -> list[tuple[Condition, Set, int]]:
-        return [(self._holds, self, 0)]
+        return [(self._residuals, self, 0)]
 
-    def _holds(self, value: Any) -> Any:
+    def _residuals(self, value: Any) -> Any:
         return np.linalg.norm(np.stack(self._entries(value)) - self.center) - self.radius
 
     def _regions(self, recorder: Recorder, start: int) -> list[Region]:
@@ -174,7 +206,7 @@ class Ellipsoid(Set):
         try:
             if (np.abs(self.shape - self.shape.T) > 1e-10 * np.outer(spread, spread)).any():
                 raise np.linalg.LinAlgError
-            factor = np.linalg.cholesky(self.shape)
+            self._factor = factor = np.linalg.cholesky(self.shape)
             self._whitener = np.tril(np.linalg.inv(factor))
             scaled = self._whitener * spread
             if np.linalg.cond(scaled) > 1e6 or not _stays_in_margin(factor / spread[:, None], scaled):
@@ -185,17 +217,23 @@ class Ellipsoid(Set):
             ) from None
         self._reach = (1 + _ELLIPSOID_MARGIN) * spread
 
+    def _holds(self, flat: Floats) -> bool:
+        return bool(self._residuals(flat) <= 0)
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        return self.center + self._factor @ _in_unit_ball(self.size, rng)
+
     def __repr__(self) -> str:
         return f"Ellipsoid({_shown(self.center)}, {_shown(self.shape)})"
 
     def _conditions(self) -> list[tuple[Condition, Set, int]]:
-        return [(self._holds, self, 0)]
+        return [(self._residuals, self, 0)]
 
-    def _holds(self, value: Any) -> Any:
+    def _residuals(self, value: Any) -> Any:
         return ((self._whitener @ (value - self.center)) ** 2).sum() - 1
 
     def _regions(self, recorder: Recorder, start: int) -> list[Region]:
-        excess = self._holds(symbols_for(recorder, start, self.size))
+        excess = self._residuals(symbols_for(recorder, start, self.size))
         return [replace(_around(start, self.center, self._reach), conditions=((excess.node, False),))]
 
 
@@ -222,17 +260,23 @@ class Polytope(Set):
                 f"The shapes do not fit: A has {len(self.A)} rows, and b has {len(self.b)} entries."
             )
 
+    def _holds(self, flat: Floats) -> bool:
+        return bool((self._residuals(flat) <= 0).all())
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        return rng.uniform(-_REACH, _REACH, self.size)
+
     def __repr__(self) -> str:
         return f"Polytope({_shown(self.A)}, {_shown(self.b)})"
 
     def _conditions(self) -> list[tuple[Condition, Set, int]]:
-        return [(self._holds, self, 0)]
+        return [(self._residuals, self, 0)]
 
-    def _holds(self, value: Any) -> Any:
+    def _residuals(self, value: Any) -> Any:
         return self.A @ value - self.b
 
     def _regions(self, recorder: Recorder, start: int) -> list[Region]:
-        return Reals(self.size).where(self._holds)._regions(recorder, start)
+        return Reals(self.size).where(self._residuals)._regions(recorder, start)
 
 
 class Points(Set):
@@ -242,6 +286,12 @@ class Points(Set):
         given = as_numbers(rows, "points", (1, 2, 3))
         self._take_form(given.shape[1:])
         self.rows = given.reshape(len(given), -1)
+
+    def _holds(self, flat: Floats) -> bool:
+        return bool((self.rows == flat).all(axis=1).any())
+
+    def _draw(self, rng: "np.random.Generator") -> Floats:
+        return np.array(self.rows[rng.integers(len(self.rows))])
 
     def __repr__(self) -> str:
         return f"Points({_shown(self.rows.reshape(-1, *self._form))})"
