@@ -1,0 +1,216 @@
+"""The curvature of functions of an affine matrix, which their scalar expansions hide.
+
+Tracing notes in `graph.meanings` what some nodes are. A note is an identity, true on every box. What it
+implies needs the matrix to be affine, and mostly semidefinite, and that is proved here, on the box at hand.
+A function with a pole at singular matrices is convex on the regular ones, which are then a convex set.
+"""
+
+import itertools
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from exotic_minmax._arrays import Floats, Indices
+from exotic_minmax._expression.graph import ONE, ZERO, Graph
+from exotic_minmax._expression.matrix_definite import Definiteness, Matrix, enclosures
+from exotic_minmax._expression.matrix_polynomials import expand
+from exotic_minmax._expression.operations import ABS, ADD, DIV, LOG, MAX, MUL, NEG, POW, SQRT, SUB, VAR
+
+
+class Solution(NamedTuple):
+    """Entry `row` of inv(matrix) @ load."""
+
+    matrix: Matrix
+    row: int
+    load: tuple[int, ...]
+
+
+class Spectrum(NamedTuple):
+    """The eigenvalues of a Hermitian matrix, or the singular values of any. `entries` are its real parts."""
+
+    entries: tuple[int, ...]
+    size: int
+    is_singular: bool
+
+
+class SpectralValue(NamedTuple):
+    """The value of this rank, counted from the least."""
+
+    spectrum: Spectrum
+    rank: int
+
+
+class Determinant(NamedTuple):
+    matrix: Matrix
+
+
+class Concave(NamedTuple):
+    """A concave function of a symmetric definite matrix: a pivot of its elimination, or log det."""
+
+    matrix: Matrix
+
+
+def matrix_curvatures(
+    graph: Graph, root: int, free: Indices, lower: Floats, upper: Floats
+) -> Iterator[tuple[int, int]]:
+    """(node, 1) for subexpressions shown to be convex in the free variables, and (node, -1) for concave."""
+    analysis = _Analysis(graph, root, free, lower, upper)
+    pending, seen = [root], {root}
+    for node in pending:
+        if node not in analysis.moves or graph.op[node] == VAR:
+            continue
+        if sign := analysis.sign_of(node):
+            yield node, sign
+        elif node not in analysis.families:
+            new = {graph.left[node], graph.right[node]} - seen
+            seen |= new
+            pending += sorted(new)
+
+
+class _Analysis:
+    def __init__(self, graph: Graph, root: int, free: Indices, lower: Floats, upper: Floats) -> None:
+        self.graph, self.free, self.box = graph, free, (lower, upper)
+        self.varying = graph.varying(root, free)
+        self.moves = set(self.varying)
+        self.families: dict[int, Matrix | Spectrum] = {}  # of the nodes that are linear in one's values
+        for node in self.varying:
+            if (family := self._family_of(node)) is not None:
+                self.families[node] = family
+
+    def sign_of(self, node: int) -> int:
+        graph, family = self.graph, self.families.get(node)
+        meaning, op = graph.meanings.get(node), graph.op[node]
+        if isinstance(family, Matrix):
+            return self._sign_of_compliance(node, family)
+        if family is not None:
+            return self._sign_of_spectral_sum(node, family)
+        if isinstance(meaning, Concave):
+            return -self._is_affine_and_definite(meaning.matrix)
+        if op == MAX:
+            return self._is_spectral_radius(node)
+        return self._sign_of_determinant(node) if op in (LOG, SQRT, POW, DIV) else 0
+
+    def _family_of(self, node: int) -> Matrix | Spectrum | None:
+        graph, families = self.graph, self.families
+        meaning, op, a, b = graph.meanings.get(node), graph.op[node], graph.left[node], graph.right[node]
+        if isinstance(meaning, Solution | SpectralValue):
+            return meaning[0]
+        if op in (ADD, SUB, NEG):
+            first, second = (families.get(operand) for operand in (a, b))
+            if a in self.moves and b in self.moves:
+                return first if first is second or first == second else None
+            return first or second
+        if op == MUL and (a in families) != (b in families):
+            return families.get(a) or families.get(b)
+        return families.get(a) if op == DIV and b not in self.moves else None
+
+    def _coefficients(self, root: int) -> dict[int, int]:
+        """Write a node of a family as a constant plus the sum of coefficient * value. Keyed by value."""
+        graph, factors, found = self.graph, {root: ONE}, {}
+        for node in reversed(self.varying):
+            if node not in factors:
+                continue
+            op, a, b, factor = graph.op[node], graph.left[node], graph.right[node], factors[node]
+            if isinstance(graph.meanings.get(node), Solution | SpectralValue):
+                found[node], shares = factor, []
+            elif op in (ADD, SUB):
+                shares = [(a, factor), (b, factor if op == ADD else graph.negative(factor))]
+            elif op == NEG:
+                shares = [(a, graph.negative(factor))]
+            else:
+                a, b = (a, b) if a in self.families else (b, a)
+                shares = [(a, graph.binary(op, factor, b))]
+            for operand, share in shares:
+                if operand in self.families:
+                    factors[operand] = graph.binary(ADD, factors.get(operand, ZERO), share)
+        return found
+
+    def _degree(self, nodes: list[int]) -> int:
+        return self.graph.tape(self.graph.bundle(dict.fromkeys(nodes)), self.free).degrees()[-1]
+
+    def _is_affine_and_definite(
+        self, matrix: Matrix, at_least: Definiteness = Definiteness.SEMIDEFINITE
+    ) -> bool:
+        return (
+            self._degree(matrix.nodes) <= 1
+            and matrix.is_symmetric(self.graph)
+            and matrix.definiteness(self.graph, *self.box) >= at_least
+        )
+
+    def _sign_of_compliance(self, node: int, matrix: Matrix) -> int:
+        """trace(C inv(K)) is convex in K where C is semidefinite; and b' inv(K) b in b and K together."""
+        if not self._is_affine_and_definite(matrix):
+            return 0
+        graph, size = self.graph, len(matrix.rows)
+        parts = [(graph.meanings[value], factor) for value, factor in self._coefficients(node).items()]
+        if self._degree([entry for solution, factor in parts for entry in (factor, *solution.load)]):
+            return self._sign_with_moving_load(parts, matrix)
+        weights = [[ZERO] * size for _ in range(size)]
+        for (_, row, load), factor in parts:
+            for j, entry in enumerate(load):
+                weights[row][j] = graph.binary(ADD, weights[row][j], graph.binary(MUL, factor, entry))
+        for sign in (1, -1):
+            rows = tuple(tuple(w if sign > 0 else graph.negative(w) for w in row) for row in weights)
+            if Matrix(rows).definiteness(graph, *self.box):
+                return sign
+        return 0
+
+    def _sign_with_moving_load(self, parts: list[tuple[Solution, int]], matrix: Matrix) -> int:
+        """The coefficients must be one multiple of the load. At a singular matrix it could be 0 / 0."""
+        graph, load = self.graph, parts[0][0].load
+        if any(solution.load != load for solution, _ in parts) or self._degree(list(load)) > 1:
+            return 0
+        factors = [graph.fold(ADD, [f for s, f in parts if s.row == row]) for row in range(len(load))]
+        polynomials, ratios = expand(graph, [*factors, *load]), set[Fraction]()
+        for factor, entry in zip(polynomials, polynomials[len(load) :], strict=False):
+            if factor.keys() != entry.keys():
+                return 0
+            ratios.update(factor[monomial] / entry[monomial] for monomial in entry)
+        if len(ratios) != 1 or not self._is_affine_and_definite(matrix, Definiteness.DEFINITE):
+            return 0
+        return 1 if ratios.pop() > 0 else -1
+
+    def _sign_of_spectral_sum(self, node: int, spectrum: Spectrum) -> int:
+        """The sum of the k largest values is convex; so is any sum whose weights rise with the rank.
+
+        For singular values the weights must rise from 0, since their whole sum is not affine.
+        """
+        graph, weights = self.graph, [ZERO] * spectrum.size
+        for value, factor in self._coefficients(node).items():
+            rank = graph.meanings[value].rank
+            weights[rank] = graph.binary(ADD, weights[rank], factor)
+        if self._degree(list(spectrum.entries)) > 1 or self._degree(weights):
+            return 0
+        pairs = itertools.pairwise([ZERO] * spectrum.is_singular + weights)
+        steps = enclosures(graph, [graph.binary(SUB, b, a) for a, b in pairs if a != b], *self.box)
+        return 1 if all(lo >= 0 for lo, _ in steps) else -1 if all(hi <= 0 for _, hi in steps) else 0
+
+    def _is_spectral_radius(self, node: int) -> bool:
+        """Is it the largest of sizes of eigenvalues, among them those of the least and of the largest?"""
+        graph, pending, values = self.graph, [node], set[SpectralValue]()
+        for entry in pending:
+            if graph.op[entry] == MAX:
+                pending += {graph.left[entry], graph.right[entry]}.difference(pending)
+            elif graph.op[entry] == ABS and isinstance(graph.meanings.get(graph.left[entry]), SpectralValue):
+                values.add(graph.meanings[graph.left[entry]])
+            else:
+                return False
+        spectrum, *others = {value.spectrum for value in values}
+        has_ends = {0, spectrum.size - 1} <= {value.rank for value in values}
+        return has_ends and not others and self._degree(list(spectrum.entries)) <= 1
+
+    def _sign_of_determinant(self, node: int) -> int:
+        """log det is concave, and so is det^p for p in [0, 1/n]; negative powers are convex."""
+        graph = self.graph
+        op, a, b = graph.op[node], graph.left[node], graph.right[node]
+        argument = b if op == DIV else a
+        meaning = graph.meanings.get(graph.left[argument] if graph.op[argument] == ABS else argument)
+        if not isinstance(meaning, Determinant):
+            return 0
+        if op == DIV:
+            power = -1.0 if (graph.number(a) or 0) > 0 else None
+        else:
+            power = 0.0 if op == LOG else 0.5 if op == SQRT else graph.number(b)
+        if power is None or Fraction(power) * len(meaning.matrix.rows) > 1:
+            return 0
+        return (1 if power < 0 else -1) * self._is_affine_and_definite(meaning.matrix)

@@ -1,0 +1,133 @@
+"""Expressions as exact polynomials in their other subexpressions, so that equal ones can be told to be so."""
+
+from collections import Counter
+from collections.abc import Iterable
+from fractions import Fraction
+
+from exotic_minmax._expression.graph import ONE, ZERO, Graph
+from exotic_minmax._expression.operations import ADD, COS, DIV, MUL, NEG, SIN, SQR, SUB
+
+Monomial = tuple[int, ...]  # sorted atoms, with repeats; the atom ~n is the reciprocal of node n
+Polynomial = dict[Monomial, Fraction]
+
+_MOST_PRODUCTS = 100_000  # of two terms: about half a second. After that, products stay atoms.
+_LARGEST_PRODUCT = 400  # terms, where two sums are multiplied out
+_LONGEST_CHAIN = 32  # nodes of one product that are searched for a repeated factor
+
+
+def combine(a: Polynomial, b: Polynomial, sign: int = 1) -> Polynomial:
+    """a + sign * b."""
+    out = dict(a)
+    for monomial, coefficient in b.items():
+        add_term(out, monomial, coefficient if sign > 0 else -coefficient)
+    return out
+
+
+def add_term(polynomial: Polynomial, monomial: Monomial, coefficient: Fraction) -> None:
+    total = polynomial[monomial] + coefficient if monomial in polynomial else coefficient
+    if total:
+        polynomial[monomial] = total
+    else:
+        polynomial.pop(monomial, None)
+
+
+def _product(a: Polynomial, b: Polynomial) -> Polynomial:
+    out: Polynomial = {}
+    for first, p in a.items():
+        for second, q in b.items():
+            add_term(out, tuple(sorted(first + second)), p * q)
+    return out
+
+
+def expand(graph: Graph, roots: Iterable[int]) -> list[Polynomial]:
+    """Each root as a polynomial that equals it wherever it is defined.
+
+    A sum that is squared somewhere stays one atom, which keeps a sum of squares recognizable.
+    """
+    roots = list(roots)
+    nodes = _arithmetic_below(graph, roots)
+    squared, known, products = _squared_sums(graph, nodes), dict[int, Polynomial](), 0
+    for node in nodes:
+        op, a, b, number = graph.op[node], graph.left[node], graph.right[node], graph.number(node)
+        found: Polynomial = {(node,): Fraction(1)}
+        if number is not None:
+            found = {(): Fraction(number)} if number else {}
+        elif op in (ADD, SUB) and node not in squared:
+            found = combine(known[a], known[b], 1 if op == ADD else -1)
+        elif op == NEG:
+            found = combine({}, known[a], -1)
+        elif op in (MUL, SQR, DIV):
+            first, second = known[a], known[b]
+            if op == DIV:
+                second = {(): 1 / second[()]} if second.keys() == {()} else {(~b,): Fraction(1)}
+            count = len(first) * len(second)
+            if products < _MOST_PRODUCTS and count <= max(_LARGEST_PRODUCT, len(first), len(second)):
+                found, products = _product(first, second), products + count
+        known[node] = found
+    return [known[root] for root in roots]
+
+
+def _arithmetic_below(graph: Graph, roots: list[int]) -> list[int]:
+    """The nodes that + - * / lead down to, operands first."""
+    seen, pending = set(roots), list(roots)
+    for node in pending:
+        if graph.op[node] in (ADD, SUB, NEG, MUL, SQR, DIV):
+            new = {graph.left[node], graph.right[node]} - seen
+            seen |= new
+            pending += new
+    return sorted(seen)
+
+
+def _squared_sums(graph: Graph, nodes: list[int]) -> set[int]:
+    """The sums that are a factor twice in one product."""
+    sums: dict[int, tuple[int, ...]] = {}
+    found: set[int] = set()
+    for node in nodes:
+        op, a, b = graph.op[node], graph.left[node], graph.right[node]
+        if op in (ADD, SUB):
+            sums[node] = (node,)
+        elif op in (NEG, DIV):
+            sums[node] = sums.get(a, ())
+        elif op in (MUL, SQR):
+            first, second = sums.get(a, ()), sums.get(b, ())
+            found.update(set(first).intersection(second))
+            sums[node] = (first + second)[:_LONGEST_CHAIN]
+    return found
+
+
+def by_pythagoras(graph: Graph, polynomial: Polynomial) -> Polynomial:
+    """With each c m sin(u)^2 + c m cos(u)^2 written as c m."""
+    out = dict(polynomial)
+    for monomial, coefficient in polynomial.items():
+        for atom, power in Counter(monomial).items():
+            if power >= 2 and atom >= 0 and graph.op[atom] == SIN and out.get(monomial) == coefficient:
+                rest = tuple((Counter(monomial) - Counter({atom: 2})).elements())
+                partner = tuple(sorted(rest + (graph.unary(COS, graph.left[atom]),) * 2))
+                if out.get(partner) == coefficient:
+                    del out[monomial], out[partner]
+                    add_term(out, rest, coefficient)
+    return out
+
+
+def monomial_node(graph: Graph, monomial: Monomial) -> int:
+    """Pairs of equal atoms become squares, whose enclosures are not negative."""
+    factors = []
+    for atom, power in Counter(monomial).items():
+        node = atom if atom >= 0 else graph.binary(DIV, ONE, ~atom)
+        factors += [graph.unary(SQR, node)] * (power // 2) + [node] * (power % 2)
+    return graph.fold(MUL, factors)
+
+
+def polynomial_node(graph: Graph, polynomial: Polynomial) -> int | None:
+    """The polynomial as an expression; None if a coefficient is no sum of a few doubles."""
+    total = ZERO
+    for monomial, rest in polynomial.items():
+        parts = []
+        while rest:
+            if len(parts) > 8 or not 1e-290 < abs(rest) < 1e290:
+                return None
+            parts.append(graph.constant(float(rest)))
+            rest -= Fraction(float(rest))
+        term = graph.binary(MUL, graph.fold(ADD, parts), monomial_node(graph, monomial))
+        total = graph.binary(ADD, total, term)
+    return total
