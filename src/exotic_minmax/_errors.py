@@ -1,5 +1,8 @@
 """The errors that users meet, and helpers to word them."""
 
+import os
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -18,6 +21,16 @@ class EvaluationError(InputError):
 
 class BlackBoxWarning(UserWarning):
     """f is run as a black box, or its values contradict what was said of it."""
+
+
+def warn(text: str, category: type[Warning] = BlackBoxWarning) -> None:
+    """The warning points at the user's own call."""
+    frame, level, package = sys._getframe(), 1, os.path.dirname(__file__)
+    while frame.f_back and (
+        frame.f_code.co_filename.startswith(package) or "contextlib" in frame.f_code.co_filename
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, category, stacklevel=level)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -1,87 +1,83 @@
-"""Prepare a problem, and hand it to its method."""
+"""Prepare a problem, hand it to its method, and check what comes back."""
 
-import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
-from exotic_minmax._methods.proved import solve_with_proof
-from exotic_minmax._methods.run import Run
-from exotic_minmax._methods.screening import require_defined, trace_mismatch
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._methods.reporting import WORST_CASE
+from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.screening import require_bounded_uncertainty, require_defined
+from exotic_minmax._methods.trace_check import trace_mismatch
+from exotic_minmax._methods.traced import Traced
+from exotic_minmax._methods.verdict import Verdict
 from exotic_minmax._model.options import Options
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
-
-if TYPE_CHECKING:
-    from exotic_minmax._methods.assessment import Verdict
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.instance import Instance
 
 _TRACING_CALLS = 5  # one on symbols, and four to check the trace
 
 
+@np.errstate(all="ignore")
 def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
-    with _prepared(problem, options) as setting:
-        method = setting.options.method
-        if method in ("gda", "agp"):
-            from exotic_minmax._methods.gradient import solve_by_gradients
+    run = new_run(problem, options)
+    convexity, wording = analysed(run)
+    name = "exchange" if run.options.method == "auto" else run.options.method
+    if name in ("gda", "agp"):
+        from exotic_minmax._methods.gradient import solve_by_gradients
 
-            if setting.options.checkpoint is not None and setting.model.objective is not None:
-                raise InputError(f"method={method!r} keeps a checkpoint only for a black box. Leave it out.")
-            result = solve_by_gradients(setting, method)
-        elif setting.model.objective is None:
-            from exotic_minmax._methods.black_box.driver import solve_black_box
+        return solve_by_gradients(name, run, convexity, wording)
+    if not convexity.instance.is_traced:
+        from exotic_minmax._methods.black_box.driver import solve_black_box
 
-            result = solve_black_box(setting, "exchange" if method == "auto" else method)
-        else:
-            result = solve_with_proof(setting, "exchange" if method == "auto" else method)
-        return _with_tolerance(result, setting.options)
+        return solve_black_box(name, run, convexity.instance, wording)
+    return _checked(run, Traced(name, run, convexity, wording))
 
 
+@np.errstate(all="ignore")
 def assess_decision(problem: Problem, x: Any, options: dict[str, Any]) -> Result:
-    from exotic_minmax._methods.assessment import assess
+    run = new_run(problem, options)
+    point = problem._x.flatten(x.x if isinstance(x, Result) else x)
+    convexity, wording = analysed(run, point)
+    if not convexity.instance.is_traced:
+        from exotic_minmax._methods.black_box.driver import assess_black_box
 
-    with _prepared(problem, options) as setting:
-        point = problem._x.flatten(x.x if isinstance(x, Result) else x)
-        if setting.model.objective is None:
-            from exotic_minmax._methods.black_box.driver import assess_black_box
+        return assess_black_box(run, convexity.instance, wording, point)
+    from exotic_minmax._methods.assessment import Assessment
 
-            return _with_tolerance(assess_black_box(setting, point), setting.options)
-        setting.include(point)
-        return _with_tolerance(assess(setting, point), setting.options)
+    return _checked(run, Assessment(run, convexity, wording, point))
 
 
-def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> "Verdict":
-    from exotic_minmax._methods.assessment import Audit, Verdict
+@np.errstate(all="ignore")
+def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> Verdict:
+    from exotic_minmax._methods.verification import Verification, stated_basis
 
     if not isinstance(result, Result):
         raise InputError(f"verify needs a Result (see Result.from_json); got {shorten(repr(result))}.")
-    assumption = (
-        {"assume": result.details.get("assume")}
-        if "assumed" in (result.proof, result.details.get("bound_proof"))
-        else {}
-    )
-    with _prepared(problem, {"black_box": False} | assumption | options) as setting:
-        if setting.model.objective is None:
-            return Verdict(
-                (f"Nothing can be proved, since f cannot be traced: {setting.model.untraced_because}.",)
-            )
-        return Audit(setting, result).verdict()
+    assumption = {"assume": result.details.get("assume")} if stated_basis(result) == "assumed" else {}
+    run = new_run(problem, {"black_box": False} | assumption | options)
+    try:
+        x = None if result.x is None else problem._x.flatten(result.x)
+        scenarios = [problem._y.flatten(case.y) for case in result.worst_cases]
+    except InputError as error:
+        return Verdict((f"The result does not fit this problem. {error}",))
+    convexity, wording = analysed(run, x if result.method == WORST_CASE else None)
+    if not convexity.instance.is_traced:
+        return Verdict((f"Nothing can be proved, since f cannot be traced: {wording.model.untraced_because}.",))
+    return Verification(run, convexity, wording, result).verdict(x, scenarios)
 
 
-def _with_tolerance(result: Result, options: Options) -> Result:
-    stated: dict[str, Any] = {"tolerance": {"rtol": float(options.rtol), "atol": float(options.atol)}}
-    return replace(
-        result, details=result.details | stated | ({"assume": options.assume} if options.assume else {})
-    )
+def _checked(run: Run, method: Method) -> Result:
+    return run.drive(method)
 
 
-@contextmanager
-def _prepared(problem: Problem, keywords: dict[str, Any]) -> Iterator[Setting]:
-    """Check the options, trace f unless it is a black box, and screen the problem."""
+def new_run(problem: Problem, keywords: dict[str, Any]) -> Run:
+    """Start the clock. The options given override those of the problem's file."""
     if not isinstance(problem, Problem):
         raise InputError(f"Expected a Problem (see Problem and load); got {shorten(repr(problem))}.")
     given = {name: value for name, value in keywords.items() if value is not None}
@@ -90,38 +86,31 @@ def _prepared(problem: Problem, keywords: dict[str, Any]) -> Iterator[Setting]:
         for name, value in problem.options.items()
         if not (name in ("hmax", "budget") and given.keys() & {"hmax", "budget"})
     }
-    run = Run(Options.from_keywords(keywords | inherited | given))
-    try:
-        with np.errstate(all="ignore"):
-            setting = _traced(problem, run)
-            setting.require_bounded_uncertainty()
-            if setting.model.objective is not None:
-                require_defined(setting)
-            yield setting
-    finally:
-        run.close()
+    return Run(problem, Options.from_keywords(keywords | inherited | given))
 
 
-def _traced(problem: Problem, run: Run) -> Setting:
-    """The model has no objective if f is a black box. The run counts the calls of f made here."""
-    options = run.options
+def analysed(run: Run, beside: Floats | None = None) -> tuple[Convexity, Wording]:
+    """Trace f unless it is a black box, make the sets ready, and screen the problem."""
+    instance = _instance(run, beside)
+    convexity = Convexity(instance, run.options.assume, run.deadline)
+    wording = Wording(run.problem, instance.model)
+    require_bounded_uncertainty(convexity, wording, run.analysis_deadline)
+    if instance.is_traced:
+        require_defined(instance, wording, run.deadline)
+    return convexity, wording
+
+
+def _instance(run: Run, beside: Floats | None) -> Instance:
+    """Its model has no objective if f is a black box. The run counts the calls of f made here."""
+    problem, options, deadline = run.problem, run.options, run.analysis_deadline
     if problem._parsed is not None:
-        return Setting(problem, problem._model(trace=not options.black_box), run)
+        return Instance(problem._model(trace=not options.black_box), deadline, beside)
     if options.black_box or options.vectorized:
-        return Setting(problem, problem._model(trace=False), run)
+        return Instance(problem._model(trace=False), deadline, beside)
     if options.max_evals is not None and options.max_evals <= _TRACING_CALLS:
         cause = f"max_evals leaves no room for the {_TRACING_CALLS} calls that trace it and check the trace"
-        return Setting(problem, replace(problem._model(trace=False), untraced_because=cause), run)
-
-    def counted(x: Any, y: Any) -> Any:
-        run.tracing_calls += 1
-        return problem.f(x, y)
-
-    setting, run.tracing_calls = Setting(problem, problem._model(), run), 1
-    if setting.model.objective is not None and setting.X.anchor is not None:
-        checked = copy.copy(setting)
-        checked.problem = copy.copy(problem)
-        checked.problem.f = counted
-        if mismatch := trace_mismatch(checked):
-            setting.model = replace(setting.model, objective=None, for_all=(), untraced_because=mismatch)
-    return setting
+        return Instance(replace(problem._model(trace=False), untraced_because=cause), deadline, beside)
+    instance, run.direct_calls = Instance(problem._model(), deadline, beside), 1
+    if instance.is_traced and instance.X.anchor is not None and (mismatch := trace_mismatch(run, instance)):
+        instance.model = replace(instance.model, objective=None, for_all=(), untraced_because=mismatch)
+    return instance

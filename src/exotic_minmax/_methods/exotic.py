@@ -16,7 +16,14 @@ from exotic_minmax._errors import InputError, shorten
 from exotic_minmax._expression.curvature import CONVEX, Curvature
 from exotic_minmax._expression.structure import pieces
 from exotic_minmax._kernels.core import CompiledNodeSolver, NodeSolver, Tree, clock
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.starts import given_start
+from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._model.options import Options
 from exotic_minmax._model.program import OBJECTIVE, Program, Rows
 from exotic_minmax._proof.membership import Domain
@@ -38,40 +45,40 @@ def choose_hmax(options: Options, dimension: int) -> int:
 
 def lifting_size(domain: Domain) -> int:
     """One more than the dimension of the decisions, by Helly's theorem."""
-    region = domain.parts[0].region
+    region = domain.components[0].region
     return int((region.lower < region.upper).sum()) - len(region.simplices) + 1
 
 
 class Lifting:
     """The program that OPT solves at a node, and the set that the tree searches."""
 
-    def __init__(self, setting: Setting) -> None:
-        graph, assume = setting.graph, setting.options.assume
-        convex = setting.convexity is not None and setting.X.is_convex
-        concave = setting.concavity is not None and not setting.model.for_all and setting.X.is_bounded
-        self.over_x = concave and (not convex or assume == "concave" or not setting.Y.is_bounded)
+    def __init__(self, convexity: Convexity, wording: Wording) -> None:
+        instance, graph, assume = convexity.instance, convexity.graph, convexity.assume
+        convex = convexity.in_x is not None and instance.X.is_convex
+        concave = convexity.concave_in_y is not None and not instance.model.for_all and instance.X.is_bounded
+        self.over_x = concave and (not convex or assume == "concave" or not instance.Y.is_bounded)
         if not (convex or concave):
             raise InputError(
                 f"method='exotic' needs convexity in x, or concavity in y with a bounded X, "
-                f"but {setting.obstacle()}. If it is so all the same, pass assume='convex' "
+                f"but {_obstacle(convexity, wording)}. If it is so all the same, pass assume='convex' "
                 "(or assume='concave'). Otherwise use method='auto', which needs neither."
             )
         if self.over_x:
-            self.searched, self.part, self.copies = setting.X, setting.Y.parts[0], 1
-            negated = graph.negative(setting.objective)
-            split = pieces(graph, negated, setting.lower, setting.upper)
+            self.searched, self.component, self.copies = instance.X, instance.Y.components[0], 1
+            negated = graph.negative(instance.objective)
+            split = pieces(graph, negated, instance.lower, instance.upper)
             shown = all(
-                Curvature(graph, piece, setting.Y.places, setting.lower, setting.upper).shows(CONVEX)
+                Curvature(graph, piece, instance.Y.places, instance.lower, instance.upper).shows(CONVEX)
                 for piece in split
             )
-            self.program = Program(graph, self.part.region, split if shown else [negated])
+            self.program = Program(graph, self.component.region, split if shown else [negated])
         else:
-            self.searched, self.part, self.copies = setting.Y, setting.X.parts[0], lifting_size(setting.X)
-            objectives, *constraints = setting.master_forms
+            self.searched, self.component, self.copies = instance.Y, instance.X.components[0], lifting_size(instance.X)
+            objectives, *constraints = convexity.master_forms
             self.program = Program(
-                graph, self.part.region, objectives, [node for form in constraints for node in form]
+                graph, self.component.region, objectives, [node for form in constraints for node in form]
             )
-        self.width, self.per_scenario = setting.width, len(self.program.nodes) - len(self.program.own)
+        self.width, self.per_scenario = instance.width, len(self.program.nodes) - len(self.program.own)
 
     def scenarios(self, centre: Floats) -> Floats:
         atlas = self.searched.atlas
@@ -90,6 +97,18 @@ class Lifting:
         return max(
             program.tapes[f].value(v) for f, v in zip(*rows, strict=True) if program.kinds[f] == OBJECTIVE
         )
+
+
+def _obstacle(convexity: Convexity, wording: Wording) -> str:
+    """Why convexity in x could not be shown."""
+    if (obstacle := convexity.obstacle()) is None:
+        return "the decision set is not convex"
+    function, node = obstacle
+    is_negated = function == 0 and wording.sign < 0
+    if is_negated and node == convexity.instance.objective:
+        node = convexity.graph.negative(node)
+    shape = "concave" if is_negated else "convex"
+    return f"{wording.expression(node)} could not be shown to be {shape} in the decision"
 
 
 class _ThroughPython(NodeSolver):
@@ -124,14 +143,14 @@ class _ThroughPython(NodeSolver):
 
 
 class ExoticTree:
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.lifting = setting, Lifting(setting)
-        lifting, options, region = self.lifting, setting.options, self.lifting.program.region
-        self.deadline = setting.run.started + _TREE_SHARE * (setting.run.deadline - setting.run.started)
+    def __init__(self, run: Run, convexity: Convexity, wording: Wording) -> None:
+        self.run, self.lifting, instance = run, Lifting(convexity, wording), convexity.instance
+        lifting, options, region = self.lifting, run.options, self.lifting.program.region
+        self.deadline = run.started + _TREE_SHARE * (run.deadline - run.started)
         dimension = lifting.copies * lifting.searched.atlas.dimension
         self.hmax, self.is_finished = choose_hmax(options, dimension), False
-        start = setting.start("y0" if lifting.over_x else "x0")
-        start = lifting.part.start if start is None else start
+        start = given_start(run, instance, "y0" if lifting.over_x else "x0")
+        start = lifting.component.start if start is None else start
         solver: NodeSolver
         if options.inner in (None, "default"):
             reach = np.where(
@@ -145,12 +164,12 @@ class ExoticTree:
                 lifting.copies,
                 lifting.per_scenario,
                 offset,
-                setting.width,
+                instance.width,
                 *box,
             )
         else:
             inner = (
-                ProjectedGradient(lifting.program, lifting.rows_at, setting.width)
+                ProjectedGradient(lifting.program, lifting.rows_at, instance.width)
                 if options.inner == "pgd"
                 else options.inner
             )
@@ -170,7 +189,7 @@ class ExoticTree:
         )
 
     def grow(self, on_pause: Callable[[], None]) -> None:
-        limit = self.setting.options.max_evals or math.inf
+        limit = self.run.options.max_evals or math.inf
         while not self.tree.grow(
             min(clock() + 0.05, self.deadline) if limit == math.inf else 0, self.deadline
         ):
@@ -179,7 +198,7 @@ class ExoticTree:
                 return
         self.is_finished = clock() < self.deadline
         if self.is_finished:
-            self.tree.finish(self.setting.run.deadline)
+            self.tree.finish(self.run.deadline)
 
     def outcome(self) -> tuple[list[Floats], Floats | None]:
         """The scenarios and the decision from which exchange rounds start."""
@@ -191,12 +210,12 @@ class ExoticTree:
 
     def details(self) -> dict[str, Any]:
         return tree_details(
-            self.setting, self.tree, self.hmax, self.lifting.over_x, self.is_finished, self.lifting.scenarios
+            self.run, self.tree, self.hmax, self.lifting.over_x, self.is_finished, self.lifting.scenarios
         )
 
 
 def tree_details(
-    setting: Setting,
+    run: Run,
     tree: Tree,
     hmax: int,
     over_x: bool,
@@ -205,7 +224,7 @@ def tree_details(
 ) -> dict[str, Any]:
     """What a result says of a tree, in the user's sign. `scenarios` maps a cell's centre to its w."""
     value, centre, _ = tree.leader()
-    sign = -setting.sign if over_x else setting.sign
+    sign = -1.0 if over_x != run.problem.maximize else 1.0
     return {
         "g_hat": sign * value + 0.0,
         "w_hat": None if math.isnan(value) else scenarios(centre).tolist(),
@@ -214,6 +233,6 @@ def tree_details(
         "solver_iterations": tree.iterations,
         "tree_over": "x" if over_x else "y",
         "tree_finished": is_finished,
-        "branching": setting.options.branching,
+        "branching": run.options.branching,
         "opened": [[depth, steps, sign * g, *unit.tolist()] for depth, steps, g, unit in tree.opened],
     }

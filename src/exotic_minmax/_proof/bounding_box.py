@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import CONVEX, Curvature, degree
 from exotic_minmax._expression.graph import Graph
@@ -16,10 +19,10 @@ from exotic_minmax._proof.certificate import convex_bound
 
 def with_bounds(
     graph: Graph, region: Region, convex: tuple[Condition, ...], width: int, deadline: float
-) -> tuple[Region | None, str]:
+) -> Region | None:
     """Minimize and maximize each unbounded variable over the convex conditions.
 
-    Returns the region in the box so proved; or None, with the basis on which it is empty.
+    Returns the region in the box so proved; or None if it is proved empty.
     """
     bounds, relaxed = np.array([region.lower, region.upper]), replace(region, conditions=convex)
     for side, j in np.argwhere(~np.isfinite(bounds)).tolist() if convex else ():
@@ -36,15 +39,15 @@ def with_bounds(
             if solution.outcome != CONFLICTING and abs(solution.x - region.centre)[j] > reach[j] / 2:
                 continue
             enough = solution.value - 1e-6 * (1 + abs(solution.value))
-            bound, proof = convex_bound(program, solution, enough, deadline)
+            bound = convex_bound(program, solution, enough, deadline).value
             if bound == math.inf:
-                return None, proof
-            if proof == "interval" and bound > -math.inf:
+                return None
+            if bound > -math.inf:
                 bounds[side, j] = -bound if side else bound
                 relaxed = replace(relaxed, lower=bounds[0].copy(), upper=bounds[1].copy())
                 break
     lower, upper = np.where(region.integer, [np.ceil(bounds[0]), np.floor(bounds[1])], bounds)
-    return None if (lower > upper).any() else replace(region, lower=lower, upper=upper), "interval"
+    return None if (lower > upper).any() else replace(region, lower=lower, upper=upper)
 
 
 def convex_conditions(graph: Graph, region: Region, lower: Floats, upper: Floats) -> tuple[Condition, ...]:

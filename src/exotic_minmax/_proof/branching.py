@@ -7,6 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._expression.graph import ONE
 from exotic_minmax._expression.operations import ADD, SUB
@@ -24,22 +27,10 @@ _ORDERS = {1: 8, 2: 5, 3: 4, 4: 3}
 
 
 @dataclass(frozen=True)
-class Goal:
-    """Stop at a bound of min(target, best - gap - share * (target - best)), or at the deadline."""
-
-    target: float
-    gap: float
-    share: float = 0.0
-    deadline: float = math.inf
-    threads: bool = True
-
-
-@dataclass(frozen=True)
 class Minimum:
-    bound: float
+    bound: Bound
     point: Floats | None  # the best one found, on the region's variables
     value: float  # NaN if the objective is undefined there
-    proof: str = "interval"
     limit: str = ""  # "memory" or "work", if one ended the search
 
 
@@ -78,21 +69,21 @@ class GlobalSolver:
         self.tapes = tapes if all_move else [graph.tape(node, self.places) for node in self.nodes]
         self._searches: list[Brancher] = []
         self._prefers_scip = False
+        self.bound = NO_LOWER  # of the latest search, as of its last slice
 
-    def minimize(self, rows: Rows, goal: Goal, hint: Floats, work: float = math.inf) -> Minimum:
-        self._searches = []
-        found = self._search(rows, goal, hint, work, refuting=False)
-        self._searches = []  # frees the queue
-        return found
+    def minimize(self, rows: Rows, stop: StopRule, hint: Floats) -> Resumable[Minimum]:
+        return self._search(rows, stop, hint, refuting=False)
 
-    def refute(self, rows: Rows, goal: Goal, hint: Floats, work: float = math.inf) -> Minimum:
+    def refute(self, rows: Rows, stop: StopRule, hint: Floats) -> Resumable[Minimum]:
         """Prove the target, or stop at the first point below it.
 
-        Each call continues the last, so its rows must be as strict and its target no higher.
+        Each call continues the last, finished or not. So its target must be no higher, and the bound is on
+        the rows of all calls together.
         """
-        return self._search(rows, goal, hint, work, refuting=True)
+        return self._search(rows, stop, hint, refuting=True)
 
-    def _search(self, rows: Rows, goal: Goal, hint: Floats, work: float, refuting: bool) -> Minimum:
+    def _search(self, rows: Rows, stop: StopRule, hint: Floats, refuting: bool) -> Resumable[Minimum]:
+        earlier_searches, work = self._searches if refuting else [], stop.work
         region, points = self.program.region, rows.points.copy()
         points[:, region.places] = hint = np.minimum(np.maximum(hint, region.lower), region.upper)
         rows = Rows(rows.functions, points)
@@ -103,48 +94,52 @@ class GlobalSolver:
         def new_search(tapes_in_use: bool) -> Brancher:
             tapes = [tape.clone() for tape in self.tapes] if tapes_in_use else self.tapes
             search = Brancher(tapes, self.kinds, *rows, self.roles, basis, QUEUE_BYTES // _SHARDS)
-            search.begin(region.lower[self.moving], region.upper[self.moving], not self._searches)
+            search.begin(region.lower[self.moving], region.upper[self.moving], not (earlier_searches or searches))
             search.target, search.gap, search.share, search.refuting = (
-                goal.target,
-                goal.gap,
-                goal.share,
+                stop.target,
+                stop.gap,
+                stop.share,
                 refuting,
             )
             return search
 
-        searches = [new_search(k > 0) for k in range(len(self._searches) or 1)]
-        for search, earlier in zip(searches, self._searches, strict=False):
+        searches: list[Brancher] = []
+        searches += [new_search(k > 0) for k in range(len(earlier_searches) or 1)]
+        for search, earlier in zip(searches, earlier_searches, strict=False):
             search.take_over(earlier)
-        self._searches, first = searches, searches[0]
-        if not refuting:
+        first = searches[0]
+        if refuting:
+            self._searches = searches
+        else:
             first.offer(hint[self.moving])
         may_hand_over = len(self.places) > _LOW_DIMENSION and work == math.inf and region.is_bounded
         step, spent, limit = _FIRST_SLICE, 0, ""
         while True:
             if not refuting and math.isfinite(first.best):  # no bound can be closer than rounding allows
                 first.gap = max(first.gap, 16 * first.rounding_at_best())
-            before = sum(search.boxes for search in searches)
+            before, was = sum(search.boxes for search in searches), min(search.bound for search in searches)
             # Out of time, a search still gets a moment, or its bound would be that of the whole box.
-            deadline = goal.deadline + _GRACE_SECONDS * (step == _FIRST_SLICE)
-            _advance(searches, min(step, int(_SLICE_WORK / cost) + 1), deadline, goal.threads)
+            deadline = stop.deadline + _GRACE_SECONDS * (step == _FIRST_SLICE)
+            _advance(searches, min(step, int(_SLICE_WORK / cost) + 1), deadline, stop.workers != 1)
             done = sum(search.boxes for search in searches) - before
             self.boxes, spent, step = self.boxes + done, spent + cost * done, min(2 * step, 1 << 20)
             leader = min(searches, key=lambda search: -math.inf if math.isnan(search.best) else search.best)
             limit = "memory" if any(search.full for search in searches) else "work" if spent > work else ""
             queued = sum(search.queued for search in searches)
-            found = Minimum(
-                min(search.bound for search in searches), self._lift(leader, hint), leader.best, limit=limit
-            )
+            self.bound = at_least(min(search.bound for search in searches))
+            found = Minimum(self.bound, self._lift(leader, hint), leader.best, limit)
             if (
                 not queued
                 or limit
                 or math.isnan(leader.best)
-                or (refuting and leader.best < goal.target)
-                or clock() > goal.deadline
+                or (refuting and leader.best < stop.target)
+                or clock() > stop.deadline
             ):
                 return found
+            closed = (found.bound.value - was) / max(first.threshold - was, 1e-300)
+            yield Slice(cost * done, closed if 0 <= closed <= 1 else 0.0)
             if may_hand_over and (spent > _WORK_BEFORE_SCIP or self._prefers_scip):
-                may_hand_over, answer = False, self._ask_scip(rows, goal, found)
+                may_hand_over, answer = False, self._ask_scip(rows, stop, found)
                 if answer is not None:
                     return answer
             if len(searches) < _SHARDS and spent > _SLICE_WORK / 4:
@@ -161,16 +156,12 @@ class GlobalSolver:
             run[-1] = max(1 - run[:-1].sum(), 0)
         return point
 
-    def _ask_scip(self, rows: Rows, goal: Goal, found: Minimum) -> Minimum | None:
+    def _ask_scip(self, rows: Rows, stop: StopRule, found: Minimum) -> Minimum | None:
         from exotic_minmax._proof.scip import minimize_with_scip
 
-        answer = minimize_with_scip(self.program, rows, goal, found)
+        answer = minimize_with_scip(self.program, rows, stop, found)
         self._prefers_scip = answer is not None
-        return (
-            answer
-            if answer is None or answer.bound > found.bound
-            else replace(answer, bound=found.bound, proof="interval")
-        )
+        return answer and replace(answer, bound=answer.bound.tighter(found.bound))
 
 
 def _order(dimension: int, rows: int, size: int) -> int:

@@ -9,39 +9,39 @@ import math
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock, differences, inner_product, weighted_sum
 from exotic_minmax._model.program import CONFLICTING, EQUALITY, OBJECTIVE, SOLVED, Program, Solution
-from exotic_minmax._proof.confinement import Trap
+from exotic_minmax._proof.confinement import LevelSet
 from exotic_minmax._proof.tangents import UNIT, enclose_tangents, surrounded
 
 
 def convex_bound(
     program: Program, solution: Solution, enough: float = math.inf, deadline: float = math.inf
-) -> tuple[float, str]:
-    """A lower bound and its basis; infinity where the weights prove that the constraints conflict.
+) -> Bound:
+    """A lower bound; infinity where the weights prove that the constraints conflict.
 
     A first bound of at least `enough` is not refined.
     """
-    bound, proof = _bound_from_weights(program, solution, enough, deadline)
-    if (bound < enough or proof != "interval") and solution.value >= enough and program.region.size <= 200:
+    bound = _bound_from_weights(program, solution, enough, deadline)
+    if bound < enough <= solution.value and program.region.size <= 200:
         better = surrounded(program, solution, enough / 2 + solution.value / 2, deadline)
         if better is not None:
-            second = _bound_from_weights(program, better, enough, deadline)
-            return max(
-                (bound, proof), second, key=lambda found: (min(found[0], enough), found[1] == "interval")
-            )
-    return bound, proof
+            bound = max(bound, _bound_from_weights(program, better, enough, deadline))
+    return at_least(bound)
 
 
 def _bound_from_weights(
     program: Program, solution: Solution, enough: float, deadline: float
-) -> tuple[float, str]:
+) -> float:
     rows, region = solution.rows.chosen(solution.held), program.region
     kinds = np.array([program.kinds[function] for function in rows.functions])
     weights = np.where(kinds == EQUALITY, solution.weights, np.maximum(solution.weights, 0))
     if not len(weights) or not np.isfinite(weights).all():
-        return -math.inf, "interval"
+        return -math.inf
     objective = kinds == OBJECTIVE
     share = weighted_sum(weights[objective], np.ones((int(objective.sum()), 1, 2)))[0].tolist()
     tangents = enclose_tangents(program, rows, solution.touching, solution.x)
@@ -59,28 +59,18 @@ def _bound_from_weights(
     bound = bound_within(moves)
     is_dear = region.size > 100 and (clock() > deadline or (region.size > 300 and bound > -math.inf))
     if bound >= enough or is_dear or not np.isfinite(plane).all():
-        return bound, "interval"
+        return bound
     # Points with a value above `level` need no bound. Enclose the others, and bound over them alone.
     level = plane[0, 1] / share[0] if share[0] > 0 else math.inf
-    trap = Trap(program, solution, rows, weights, tangents, level, share[1], deadline)
-    for reach in trap.reaches():
+    level_set = LevelSet(program, solution, rows, weights, tangents, level, share[1], deadline)
+    for reach in level_set.reaches():
         bound = max(bound, min(level, bound_within(np.clip(moves, -reach[:, None], reach[:, None]))))
         if bound >= enough:
             break
-    if (
-        bound == -math.inf < enough
-        and solution.outcome in (SOLVED, CONFLICTING)
-        and trap.looks_stationary(plane)
-    ):
-        # No proof, but what an LP solver accepts: the slope that is left costs nothing far and wide.
-        reach = 1e4 * (region.scale + np.abs(solution.x))
-        nearly = bound_within(np.where(np.isfinite(moves), moves, np.sign(moves) * reach[:, None]))
-        if nearly >= max(enough, level - 1e-6 * (1 + abs(level)) if level < math.inf else level):
-            return nearly, "solver"
-    return bound, "interval"
+    return bound
 
 
-def tangent_bound(program: Program, v: Floats) -> float:
+def tangent_bound(program: Program, v: Floats) -> Bound:
     """The bound from one tangent of a lone objective, on a region that has no general conditions.
 
     The multipliers of a simplex and of a ball follow from the slope in closed form.
@@ -95,4 +85,4 @@ def tangent_bound(program: Program, v: Floats) -> float:
     solution = Solution(
         0, x, math.nan, 0, 0, rows.functions, np.array(weights), np.tile(x, (len(weights), 1)), rows
     )
-    return convex_bound(program, solution, -math.inf)[0]
+    return convex_bound(program, solution, -math.inf)

@@ -13,7 +13,7 @@ from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows, Sol
 from exotic_minmax._proof.tangents import enclose_tangents
 
 
-class Trap:
+class LevelSet:
     """Bounds |x' - x| for the feasible x' whose objective is at most `level`."""
 
     def __init__(
@@ -32,7 +32,6 @@ class Trap:
         self.deadline = deadline + 0.2  # a late certificate still gets a moment
         self.is_affine = all(program.affine[function] for function in held.functions)
         self.scale = _powers_of_two(program.region.lengths_at(solution.x))
-        self.slopes = np.zeros((0, program.region.size))
 
     def reaches(self) -> Iterator[Floats]:
         """Valid reaches, the cheap one first."""
@@ -99,7 +98,6 @@ class Trap:
         if not lo.size or clock() > self.deadline:
             return
         slopes, room = lo / 2 + hi / 2, np.maximum(-cuts[:, 0, 0], 0)
-        self.slopes = slopes
         weights = _spanning_weights(slopes) if weights is None else weights[usable]
         if weights is None or not (weights >= 0).all():
             return
@@ -116,27 +114,6 @@ class Trap:
         if leak < 0.9:
             reach = 1.01 * ((gains @ limits).max() + gains.max() * limits.sum()) / (1 - leak)
             yield np.where(moving, reach * self.scale, np.inf)
-
-    def looks_stationary(self, plane: Floats) -> bool:
-        """Is the dual residual mere rounding, in a basis that is either sound or plainly redundant?
-
-        In an ill-conditioned basis even such a residual can hide a far better point, far away.
-        """
-        if not self.slopes.size:
-            return False
-        spectrum = np.linalg.svd(self.slopes / np.abs(self.slopes).max(axis=1)[:, None], compute_uv=False)
-        if ((spectrum > 1e-14 * spectrum[0]) & (spectrum < 1e-7 * spectrum[0])).any():
-            return False
-        sizes = np.abs(self.weights) @ np.abs(self.tangents[:, 1:]).max(axis=2)
-        if not self.is_affine:
-            slopes = self._probes[:, 1:].mean(axis=2)
-            sizes += np.abs(np.where(np.isfinite(slopes), slopes, 0)).max(axis=0)
-        region = self.program.region
-        downhill = np.maximum(
-            np.where(region.lower == -np.inf, plane[1:, 1], 0),
-            np.where(region.upper == np.inf, -plane[1:, 0], 0),
-        )
-        return bool((downhill <= 1e-12 * sizes).all())
 
 
 def _left_inverse(matrix: Floats) -> Floats:

@@ -8,41 +8,27 @@ from typing import Protocol
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import Curvature
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.region import Region
-from exotic_minmax._model.result import weaker
 from exotic_minmax._proof.bounding_box import convex_conditions
 
 
 @dataclass(frozen=True)
-class Aim:
-    """Reach upper <= max(target, value + gap + share * (value - target)), or stop at the deadline."""
-
-    target: float
-    gap: float
-    share: float = 0.0
-    deadline: float = math.inf
-    threads: bool = True
-
-    def is_met(self, upper: float, value: float) -> bool:
-        overshoot = self.share * (value - self.target) if -math.inf < self.target < value else 0
-        return upper <= max(self.target, value + self.gap + overshoot)
-
-
-@dataclass(frozen=True)
 class Maximum:
-    upper: float
+    bound: Bound
     point: Floats  # all of v, at the best point found
     value: float
-    proof: str = "interval"
     limit: str = ""
 
 
 class Prover(Protocol):
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         """Bound an expression over a region. v holds the parameters, and a good point of the region."""
 
 
@@ -50,11 +36,9 @@ Rule = Callable[["Planner", int, Region], Prover | None]
 
 
 def combined(upper: float, point: Floats, value: float, parts: Sequence[Maximum]) -> Maximum:
-    proof, limit = (
-        weaker("interval", *(part.proof for part in parts)),
-        max((part.limit for part in parts), default=""),
-    )
-    return Maximum(upper, point, value, proof, limit)
+    """A maximum whose bound was derived from those of some others."""
+    bound = at_most(upper, weakest(*(part.bound.basis for part in parts)))
+    return Maximum(bound, point, value, max((part.limit for part in parts), default=""))
 
 
 @dataclass
@@ -97,11 +81,11 @@ class Deferred:
     def _prover(self) -> Prover:
         return self.planner.plan(self.node, self.region, self.after)
 
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
-        if clock() <= aim.deadline + 0.1:
-            return self._prover.maximize(v, aim)
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
+        if clock() <= stop.deadline + 0.1:
+            return (yield from self._prover.maximize(v, stop))
         tape = self.planner.graph.tape(self.node)
-        return Maximum(self.region.enclosure(tape, v)[1], v, tape.value(v))
+        return Maximum(at_most(self.region.enclosure(tape, v)[1]), v, tape.value(v))
 
 
 def moved(v: Floats, region: Region, point: Floats) -> Floats:

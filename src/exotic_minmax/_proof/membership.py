@@ -5,9 +5,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import ZERO, Graph
@@ -18,12 +22,13 @@ from exotic_minmax._proof.bounding_box import (
     convex_conditions,
     with_bounds,
 )
-from exotic_minmax._proof.branching import GlobalSolver, Goal
+from exotic_minmax._proof.branching import GlobalSolver
 from exotic_minmax._rewrite.conditions import with_domains, with_simplices
 
 # Where membership cannot be proved, as with most equalities, a point may be this far off, relatively.
 _COMPUTED_SLACK, _GIVEN_SLACK = 1e-12, 1e-9
 _MAX_CHOICES = 100_000
+_WORK_WITHOUT_BOUNDS = 1e8  # branching on an unbounded box may never end
 
 
 def spread_points(count: int, dimension: int, seed: int = 0) -> Floats:
@@ -37,18 +42,25 @@ def spread_points(count: int, dimension: int, seed: int = 0) -> Floats:
     return (0.5 + (np.arange(count) + seed % 10007 * 101.0)[:, None] * steps) % 1
 
 
-class Part:
+class Member(NamedTuple):
+    """A point of a set, and the basis on which it lies there."""
+
+    point: Floats
+    basis: Basis
+
+
+class Component:
     """One region of a set. `anchor` is a point of it, if one is known; `empty` is proved."""
 
     def __init__(self, graph: Graph, region: Region, width: int, deadline: float) -> None:
         self.graph, self.width, self.deadline = graph, width, deadline
         self.region = region
         self.anchor: Floats | None = None
-        self.empty, self.proof = False, "interval"  # the basis of `empty`, and of the bounds found here
+        self.empty, self.basis = False, INTERVAL  # the basis of `empty`
         if region.conditions:
             self.region = with_simplices(graph, with_domains(graph, region, width))
         if self.region.conditions and not self.region.is_bounded:
-            bounded, self.proof = with_bounds(graph, self.region, self.convex_conditions, width, deadline)
+            bounded = with_bounds(graph, self.region, self.convex_conditions, width, deadline)
             self.region, self.empty = bounded or self.region, bounded is None
         if not self.region.conditions:
             self.anchor = self.region.shape.projection(self.region.centre)
@@ -57,17 +69,17 @@ class Part:
         elif not self.empty:
             self._find_anchor()
 
-    def without_tables(self) -> "Iterator[Part]":
-        """One part for each choice of rows that the conditions do not exclude."""
+    def without_tables(self) -> "Iterator[Component]":
+        """One component for each choice of rows that the conditions do not exclude."""
         count = math.prod(len(rows) for _, rows in self.region.tables)
         if count > _MAX_CHOICES:
             raise InputError(
                 f"The decision has {count:,} combinations of listed points; the limit is {_MAX_CHOICES:,}."
             )
         for region in self.region.without_tables():
-            part = self if region is self.region else Part(self.graph, region, self.width, self.deadline)
-            if not (part.empty and part.proof == "interval"):
-                yield part
+            component = self if region is self.region else Component(self.graph, region, self.width, self.deadline)
+            if not (component.empty and component.basis is INTERVAL):
+                yield component
 
     @property
     def start(self) -> Floats:
@@ -129,7 +141,7 @@ class Part:
         for sample in samples[np.argsort(depth, kind="stable")[:6]]:
             admitted = self.admit(sample)
             if admitted is not None:
-                self.anchor = admitted[0]
+                self.anchor = admitted.point
                 self._deepen()
                 return
         if listed is not None:
@@ -138,18 +150,15 @@ class Part:
         minima = []
         for piece in region.without_tables():
             program = Program(graph, piece, [ZERO])
-            goal = Goal(math.inf, 1.0, deadline=self.deadline)
-            minima.append(
-                GlobalSolver(program).minimize(
-                    program.all_rows(v), goal, piece.centre, math.inf if piece.is_bounded else 1e8
-                )
-            )
+            work = math.inf if piece.is_bounded else _WORK_WITHOUT_BOUNDS
+            stop = StopRule(math.inf, 1.0, deadline=self.deadline, work=work)
+            minima.append(finish(GlobalSolver(program).minimize(program.all_rows(v), stop, piece.centre)))
             admitted = None if (point := minima[-1].point) is None else self.admit(point)
             if admitted is not None:
-                self.anchor = admitted[0]
+                self.anchor = admitted.point
                 return
-        self.empty = all(minimum.bound == math.inf for minimum in minima)
-        self.proof = "interval" if all(minimum.proof == "interval" for minimum in minima) else "solver"
+        self.empty = all(minimum.bound.value == math.inf for minimum in minima)
+        self.basis = weakest(*(minimum.bound.basis for minimum in minima if self.empty))
 
     def _deepen(self) -> None:
         """Move the anchor away from the boundary, so that the rays from it cover the region well."""
@@ -176,13 +185,13 @@ class Part:
             tolerance=1e-6,
         )
         admitted = self.admit(deep.x / 2 + anchor / 2)
-        self.anchor = anchor if admitted is None else admitted[0]
+        self.anchor = anchor if admitted is None else admitted.point
 
     @cached_property
     def _projectors(self) -> list[Climber]:
         return [climber_for(self.graph, self.region, None, self.width, margin) for margin in (1e-14, 1e-11)]
 
-    def admit(self, point: Floats) -> tuple[Floats, str] | None:
+    def admit(self, point: Floats) -> Member | None:
         """A point of the region at or very near a computed one, and the basis of its membership."""
         region = self.region
         clipped = region.shape.clipped(point)
@@ -190,7 +199,7 @@ class Part:
             return None
         point = np.where(region.integer, clipped.round(), clipped) if region.has_integers else clipped
         if region.is_box or not (region.simplices or self.tapes):
-            return point, "interval"
+            return Member(point, INTERVAL)
         point = self._snap(point)
         excess = self.excess(point)
         for projector in (
@@ -203,7 +212,12 @@ class Part:
                 break
         if excess > _COMPUTED_SLACK:
             return None
-        return point, "interval" if excess <= 0 else "solver"
+        return Member(point, INTERVAL if excess <= 0 else SOLVER)
+
+    def nearest(self, point: Floats) -> Floats:
+        """Any point, moved into the region's box, blocks and integers; the conditions may not hold there."""
+        point = self.region.shape.projection(point)
+        return np.where(self.region.integer, point.round(), point)
 
     def excess(self, point: Floats) -> float:
         """How far the conditions are from holding, as a relative change of the point; 0 only if proved."""
@@ -272,34 +286,35 @@ class Domain:
     """A whole set: its regions that are not proved empty."""
 
     def __init__(self, graph: Graph, regions: list[Region], width: int, deadline: float) -> None:
-        every = [Part(graph, region, width, deadline) for region in regions]
-        self.parts = [part for part in every if not part.empty]
-        self.proof = "interval" if all(part.proof == "interval" for part in every) else "solver"
+        every = [Component(graph, region, width, deadline) for region in regions]
+        self.components = [component for component in every if not component.empty]
+        self.basis = weakest(*(component.basis for component in every))
+        self.parts = self.components
         self.places = regions[0].places
-        boxes = [part.region for part in self.parts or every]
+        boxes = [component.region for component in self.components or every]
         self.lower = functools.reduce(np.minimum, [box.lower for box in boxes])
         self.upper = functools.reduce(np.maximum, [box.upper for box in boxes])
         self.is_bounded = all(box.is_bounded for box in boxes)
 
     @cached_property
     def anchor(self) -> Floats | None:
-        return next((part.anchor for part in self.parts if part.anchor is not None), None)
+        return next((component.anchor for component in self.components if component.anchor is not None), None)
 
     @property
     def is_convex(self) -> bool:
-        return len(self.parts) == 1 and self.parts[0].is_convex
+        return len(self.components) == 1 and self.components[0].is_convex
 
     @cached_property
     def atlas(self) -> Atlas:
         """A map from the unit cube onto the set; onto a window of it, where it is unbounded."""
-        return Atlas([part.chart() for part in self.parts if part.anchor is not None])
+        return Atlas([component.chart() for component in self.components if component.anchor is not None])
 
     def samples(self, count: int, seed: int = 0) -> Floats:
         return self.atlas.points(spread_points(count, self.atlas.dimension, seed))
 
-    def part_holding(self, point: Floats) -> Part | None:
-        return next((part for part in self.parts if part.holds(point)), None)
+    def component_holding(self, point: Floats) -> Component | None:
+        return next((component for component in self.components if component.holds(point)), None)
 
-    def admit(self, point: Floats) -> tuple[Floats, str] | None:
-        part = self.part_holding(point)
-        return None if part is None else part.admit(point)
+    def admit(self, point: Floats) -> Member | None:
+        component = self.component_holding(point)
+        return None if component is None else component.admit(point)

@@ -11,11 +11,14 @@ import numpy as np
 import pyscipopt as scip
 from pyscipopt.scip import buildGenExprObj
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows, descend
-from exotic_minmax._proof.branching import Goal, Minimum
+from exotic_minmax._proof.branching import Minimum
 
 _FEASIBILITY = 1e-9
 _SMALLEST, _LARGEST = 1e-6, 1e9  # beyond these SCIP rounds parts of a function away, such as a narrow spike
@@ -157,16 +160,16 @@ def _silenced() -> Iterator[None]:
             os.close(saved)
 
 
-def minimize_with_scip(program: Program, rows: Rows, goal: Goal, known: Minimum) -> Minimum | None:
+def minimize_with_scip(program: Program, rows: Rows, stop: StopRule, known: Minimum) -> Minimum | None:
     """None if SCIP cannot take the program, fails, or contradicts a point that we have evaluated."""
     if sum(program.tapes[function].size for function in rows.functions) > _MAX_NODES:
         return None
-    size = next((abs(v) for v in (known.value, goal.target) if math.isfinite(v)), 1.0)
+    size = next((abs(v) for v in (known.value, stop.target) if math.isfinite(v)), 1.0)
     unit = min(
-        max(goal.gap * 1e6, size * 1e-3, 1e-9), max(size, 1.0)
+        max(stop.gap * 1e6, size * 1e-3, 1e-9), max(size, 1.0)
     )  # SCIP's tolerances are absolute near 0
     try:
-        translator = _Translator(program, goal.deadline)
+        translator = _Translator(program, stop.deadline)
         model = translator.model
         level = model.addVar(lb=None, obj=1)
         for function, point in zip(*rows, strict=True):
@@ -179,12 +182,12 @@ def minimize_with_scip(program: Program, rows: Rows, goal: Goal, known: Minimum)
             {
                 "numerics/feastol": _FEASIBILITY,
                 "limits/memory": _MEMORY_MB,
-                "limits/absgap": goal.gap / unit / 2,
+                "limits/absgap": stop.gap / unit / 2,
             }
         )
-        model.setParam("limits/time", min(max(goal.deadline - clock(), 0), 1e9))
-        if math.isfinite(goal.target):
-            model.setParam("limits/dual", goal.target / unit)
+        model.setParam("limits/time", min(max(stop.deadline - clock(), 0), 1e9))
+        if math.isfinite(stop.target):
+            model.setParam("limits/dual", stop.target / unit)
         with _silenced():
             model.optimize()
         status, bound = model.getStatus(), model.getDualbound()
@@ -209,11 +212,11 @@ def minimize_with_scip(program: Program, rows: Rows, goal: Goal, known: Minimum)
         region = program.region
         point = np.clip(np.where(region.integer, point.round(), point), region.lower, region.upper)
         box = np.where(region.integer, point, region.lower), np.where(region.integer, point, region.upper)
-        polished = descend(program.descent(convex=False), rows, point, box, goal.deadline + 0.1)
+        polished = descend(program.descent(convex=False), rows, point, box, stop.deadline + 0.1)
         if polished.violation <= 1e-10 and polished.value < known.value:
-            best = Minimum(bound, polished.x, polished.value)
-    if bound > best.value + goal.gap:
+            best = Minimum(known.bound, polished.x, polished.value)
+    if bound > best.value + stop.gap:
         return None
     return Minimum(
-        min(bound, best.value), best.point, best.value, "solver", "memory" if status == "memlimit" else ""
+        at_least(min(bound, best.value), SOLVER), best.point, best.value, "memory" if status == "memlimit" else ""
     )

@@ -19,33 +19,28 @@ from exotic_minmax._model.program import (
     descend,
     natural_lengths,
 )
-from exotic_minmax._proof.branching import GlobalSolver, Goal, Minimum
 from exotic_minmax._proof.certificate import convex_bound
-from exotic_minmax._proof.membership import Part
 
 _FIRST_REACH, _LAST_REACH = 1e6, 1e96  # of the window on unbounded variables, in units of their scale
 _LARGE = 200  # variables
-_GLOBAL_REACH = 100.0
-_WORK_WITHOUT_BOUNDS = 2e8
 
 
 class Master:
-    """`convexity` is the basis on which the program is convex, or None."""
-
-    def __init__(
-        self, part: Part, objectives: Sequence[int], constraints: Sequence[int], convexity: str | None
-    ) -> None:
-        self.part, self.region, self.convexity = part, part.region, convexity
-        self.program = Program(part.graph, part.region, objectives, constraints)
-        self.scale, self.reach = part.region.scale, _FIRST_REACH
-        self.origin = part.start
-        self._own = self.program.own_rows(np.zeros(part.width))
+    def __init__(self, program: Program, origin: Floats, width: int, is_convex: bool) -> None:
+        self.program, self.region, self.origin, self.is_convex = program, program.region, origin, is_convex
+        self.scale, self.reach = self.region.scale, _FIRST_REACH
+        self._own = program.own_rows(np.zeros(width))
         self._room = 1.0  # shrinks as the constraints turn out to leave none
         self._margin = 1e-9
-        self._window = part.region.lower, part.region.upper
+        self._window = self.region.lower, self.region.upper
         self._lengths: Floats | None = None
         self._descent: Descent | None = None
         self._follower: Descent | None = None
+
+    @property
+    def evaluations(self) -> int:
+        """Of rows, by the local solver."""
+        return sum(descent.evaluations for descent in (self._descent, self._follower) if descent is not None)
 
     def complete(self, rows: Rows) -> Rows:
         return rows.joined(self._own) if self._own.functions else rows
@@ -114,6 +109,10 @@ class Master:
             start = solution.x
         return solution
 
+    def solve_inside(self, rows: Rows, start: Floats, margin: float, deadline: float) -> Solution:
+        """A rough local solution that keeps a given margin inside the inequalities."""
+        return self._solve_once(self.complete(rows), start, margin, margin, deadline)
+
     def _solve_once(
         self, rows: Rows, start: Floats, margin: float, tolerance: float, deadline: float
     ) -> Solution:
@@ -128,7 +127,7 @@ class Master:
             if solution is not None:
                 return solution
         if self._descent is None:
-            self._descent = self.program.descent(self.convexity is not None, self._lengths)
+            self._descent = self.program.descent(self.is_convex, self._lengths)
         return descend(self._descent, rows, start, box, deadline, margin, 1e-4 * tolerance)
 
     def follow(
@@ -143,7 +142,7 @@ class Master:
         """Newton's method with each peak followed as a function of x. The peaks come first in its rows."""
         if self._follower is None:
             climbers = climbers + [None] * len(self.program.own)
-            self._follower = self.program.descent(self.convexity is not None, self._lengths, climbers)
+            self._follower = self.program.descent(self.is_convex, self._lengths, climbers)
         rows = peaks.joined(self.complete(rows))
         flags = [k < len(peaks.functions) for k in range(len(rows.functions))]
         return descend(
@@ -156,38 +155,3 @@ class Master:
             1e-2 * tolerance,
             flags,
         )
-
-    def certify(self, solution: Solution, enough: float, deadline: float) -> tuple[float, str]:
-        """A lower bound on a convex master problem."""
-        bound, proof = convex_bound(self.program, solution, enough, deadline)
-        # A row's plain enclosure may do better, as for exp(-x).
-        if bound < enough or proof != "interval" or solution.violation > 0:
-            for function, v in zip(*solution.rows.chosen(solution.held), strict=True):
-                least = self.region.enclosure(self.program.tapes[function], v)[0]
-                if self.program.kinds[function] != OBJECTIVE:
-                    least = math.inf if least > 0 else -math.inf
-                if least > bound or (least >= enough and proof != "interval"):
-                    bound, proof = least, "interval"
-        return bound, proof
-
-    @cached_property
-    def _everywhere(self) -> GlobalSolver:
-        return GlobalSolver(self.program)
-
-    @cached_property
-    def _nearby(self) -> GlobalSolver:
-        lower, upper = self.window(_GLOBAL_REACH)
-        program = Program(
-            self.part.graph, replace(self.region, lower=lower, upper=upper), *self.program.given
-        )
-        return GlobalSolver(program)
-
-    def refute(self, rows: Rows, goal: Goal, work: float) -> Minimum:
-        """Prove that no decision does better than the target against these rows, or find one that does."""
-        rows = self.complete(rows)
-        if self.region.is_bounded:
-            return self._everywhere.refute(rows, goal, self.origin, work)
-        nearby = self._nearby.refute(rows, goal, self.origin, 10 * _WORK_WITHOUT_BOUNDS)
-        if nearby.value < goal.target:
-            return replace(nearby, bound=-math.inf)
-        return self._everywhere.refute(rows, goal, self.origin, _WORK_WITHOUT_BOUNDS)

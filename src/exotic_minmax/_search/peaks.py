@@ -8,7 +8,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._kernels.core import Atlas, Climber, PeakFinder, Tape
 from exotic_minmax._model.program import climber_for
-from exotic_minmax._proof.membership import Part, may_satisfy, spread_points
+from exotic_minmax._proof.membership import Component, may_satisfy, spread_points
 
 _GRID_SIDES = {2: 17, 3: 9}
 
@@ -24,17 +24,17 @@ def _grid(dimension: int, side: int) -> Floats:
 class Samples:
     """Points of one region: all of them if it is finite, a grid in low dimension, and otherwise a scatter."""
 
-    def __init__(self, part: Part, decisions: int, seed: int) -> None:
-        region = part.region
-        self.part, self.sides = part, []
+    def __init__(self, component: Component, decisions: int, seed: int) -> None:
+        region = component.region
+        self.component, self.sides = component, []
         listed = region.listed()
         self.complete = listed is not None
         if listed is not None:
             self.points = (
-                listed[may_satisfy(part.tapes, listed, np.zeros(part.width))] if part.tapes else listed
+                listed[may_satisfy(component.tapes, listed, np.zeros(component.width))] if component.tapes else listed
             )
             return
-        atlas = Atlas([part.chart()])
+        atlas = Atlas([component.chart()])
         dimension = atlas.dimension
         if 1 <= dimension <= 3:
             side = _GRID_SIDES.get(dimension) or min(max(32, 6 * decisions), 2000) | 1
@@ -60,10 +60,10 @@ class Search:
     """The peaks of one function on one region."""
 
     def __init__(self, samples: Samples, node: int, most: int) -> None:
-        part = samples.part
-        self.samples, self.part, self.most = samples, part, most
-        self._negated = part.graph.negative(node)
-        self.tape: Tape = part.graph.tape(self._negated, part.region.places)
+        component = samples.component
+        self.samples, self.component, self.most = samples, component, most
+        self._negated = component.graph.negative(node)
+        self.tape: Tape = component.graph.tape(self._negated, component.region.places)
         self._listed_evaluations = 0
 
     @property
@@ -72,11 +72,11 @@ class Search:
 
     @functools.cached_property
     def climber(self) -> Climber:
-        return climber_for(self.part.graph, self.part.region, self._negated, self.part.width)
+        return climber_for(self.component.graph, self.component.region, self._negated, self.component.width)
 
     @functools.cached_property
     def _finder(self) -> PeakFinder:
-        samples, region = self.samples, self.part.region
+        samples, region = self.samples, self.component.region
         starts = 2 * self.most if samples.sides else min(self.most, 6)
         resolution = 1e-5 * region.scale * ~region.discrete
         return PeakFinder(
@@ -103,12 +103,12 @@ class Search:
             if found is None:
                 chosen = _promising(values, self.most)
                 found = points[chosen], (-values[chosen]).tolist()
-        return self._led_by_a_member(v, *found) if self.part.region.conditions else found
+        return self._led_by_a_member(v, *found) if self.component.region.conditions else found
 
     def _led_by_a_member(self, v: Floats, points: Floats, values: list[float]) -> tuple[Floats, list[float]]:
         """Local search meets conditions only roughly, and the highest peak is reported: it must lie in Y."""
-        for k, point in enumerate([*points, self.part.start]):
-            admitted = self.part.admit(point)
+        for k, point in enumerate([*points, self.component.start]):
+            admitted = self.component.admit(point)
             if admitted is not None:
                 top = -float(self.tape.values_at(v, admitted[0][None])[0])
                 lower = [i for i in range(k + 1, len(values)) if values[i] <= top]
@@ -117,11 +117,11 @@ class Search:
 
     def _is_undefined_at(self, v: Floats, point: Floats) -> bool:
         """A NaN may come from rounding alone, where the edge of the set is the edge of f's domain."""
-        admitted = self.part.admit(point)
+        admitted = self.component.admit(point)
         if admitted is None:
             return False
         row = admitted[0][None]
-        is_sharp = self.part.region.is_box or self.samples.complete
+        is_sharp = self.component.region.is_box or self.samples.complete
         return math.isnan(self.tape.values_at(v, row)[0]) and (
             is_sharp or bool(np.isinf(self.tape.enclosures_at(v, row)).all())
         )

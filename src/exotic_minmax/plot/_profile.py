@@ -7,12 +7,19 @@ import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._kernels.core import Atlas
-from exotic_minmax._methods.entry import _prepared
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._methods.entry import analysed, new_run
+from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.starts import given_start
+from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.options import Options
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.region import Region
 from exotic_minmax._model.result import Result
-from exotic_minmax._proof.membership import Part, may_satisfy, spread_points
+from exotic_minmax._proof.membership import Component, may_satisfy, spread_points
 
 _TRACED_SIDES, _BLACK_BOX_SIDES = {1: 1001, 2: 161}, {1: 61, 2: 15}
 _MOST_DOTS, _MOST_PARTS = 20_000, 200
@@ -41,77 +48,77 @@ def profile(problem: Problem, result: Result) -> Profile | None:
     if result.x is None:
         return None
     black_box = {"black_box": True} if result.details.get("black_box") and problem._parsed is None else {}
-    with _prepared(problem, black_box) as setting:
-        drawn = _free_variables(setting)
-        if len(drawn) not in (1, 2) or len(setting.Y.parts) > _MOST_PARTS:
+    with np.errstate(all="ignore"):
+        instance = analysed(new_run(problem, black_box))[0].instance
+        drawn = _free_variables(instance)
+        if len(drawn) not in (1, 2) or len(instance.Y.components) > _MOST_PARTS:
             return None
         x = problem._x.flatten(result.x)
         cases = np.reshape([problem._y.flatten(case.y) for case in result.worst_cases], (-1, problem.Y.size))
-        evaluate, of_constraint = _function(setting, x)
-        side = (_BLACK_BOX_SIDES if setting.model.objective is None else _TRACED_SIDES)[len(drawn)]
+        evaluate, of_constraint = _function(problem, instance, x)
+        side = (_BLACK_BOX_SIDES if instance.model.objective is None else _TRACED_SIDES)[len(drawn)]
         patches = [
-            _patch(part, drawn, side, cases, evaluate) for part in setting.Y.parts if part.anchor is not None
+            _patch(component, drawn, side, cases, evaluate) for component in instance.Y.components if component.anchor is not None
         ]
         names = [problem._y.entry_name(int(place)) for place in drawn]
         return Profile(names, patches, cases[:, drawn], evaluate(cases), of_constraint)
 
 
-def _free_variables(setting: Setting) -> Indices:
+def _free_variables(instance: Instance) -> Indices:
     """Those that vary, but for the last of each simplex, which the others fix."""
-    free = setting.Y.lower < setting.Y.upper
-    for start, size in set.intersection(*(set(part.region.simplices) for part in setting.Y.parts)):
-        free[start + size - 1 - setting.nx] = False
+    free = instance.Y.lower < instance.Y.upper
+    for start, size in set.intersection(*(set(component.region.simplices) for component in instance.Y.components)):
+        free[start + size - 1 - instance.nx] = False
     return np.flatnonzero(free)
 
 
-def _function(setting: Setting, x: Floats) -> tuple[Callable[[Floats], Floats], bool]:
-    problem = setting.problem
-    if setting.model.objective is None:
+def _function(problem: Problem, instance: Instance, x: Floats) -> tuple[Callable[[Floats], Floats], bool]:
+    if instance.model.objective is None:
 
         def call(y: Floats) -> float:
             return float(np.ravel(problem.f(problem._x.arrange(x), problem._y.arrange(y)))[0])
 
         return lambda rows: np.array([call(y) for y in rows]), False
     v = np.concatenate([x, np.zeros(problem.Y.size)])
-    objective, *constraints = (setting.graph.tape(node, setting.Y.places) for node in setting.functions)
+    objective, *constraints = (instance.graph.tape(node, instance.Y.places) for node in instance.functions)
     if objective.inputs() or not constraints:
-        return lambda rows: setting.sign * objective.values_at(v, rows), False
+        return lambda rows: (-1 if problem.maximize else 1) * objective.values_at(v, rows), False
     return lambda rows: np.max([tape.values_at(v, rows) for tape in constraints], axis=0), True
 
 
 def _patch(
-    part: Part, drawn: Indices, side: int, cases: Floats, evaluate: Callable[[Floats], Floats]
+    component: Component, drawn: Indices, side: int, cases: Floats, evaluate: Callable[[Floats], Floats]
 ) -> Patch:
-    region = part.region
+    region = component.region
     is_thin = (region.lower == region.upper)[drawn].any() or any(equal for _, equal in region.conditions)
     is_thin |= any(region.run(start, size).stop - 1 in drawn for start, size in region.simplices)
     if is_thin or region.discrete[drawn].any():
-        rows = _dots(part, side ** len(drawn))
+        rows = _dots(component, side ** len(drawn))
         return Patch(rows[:, drawn], evaluate(rows), False)
     if region.conditions and region.is_bounded:  # they may leave only a corner of the box
-        rows, inside = _grid(part, region, drawn, _TRACED_SIDES[len(drawn)], cases)
+        rows, inside = _grid(component, region, drawn, _TRACED_SIDES[len(drawn)], cases)
         held, cell = (
-            np.vstack([rows[inside], region.centre if part.anchor is None else part.anchor]),
+            np.vstack([rows[inside], region.centre if component.anchor is None else component.anchor]),
             region.scale / 80,
         )
         lower, upper = held.min(axis=0) - cell, held.max(axis=0) + cell
         region = replace(region, lower=np.maximum(region.lower, lower), upper=np.minimum(region.upper, upper))
-    rows, inside = _grid(part, region, drawn, side, cases)
+    rows, inside = _grid(component, region, drawn, side, cases)
     values = np.full(inside.shape, np.nan)
-    values[inside] = evaluate(np.maximum(rows[inside], part.region.lower))
+    values[inside] = evaluate(np.maximum(rows[inside], component.region.lower))
     return Patch(rows[..., drawn], values, True)
 
 
-def _grid(part: Part, window: Region, drawn: Indices, side: int, cases: Floats) -> tuple[Floats, Flags]:
-    """Whole points on a grid over the drawn variables, and which of them lie in the part."""
+def _grid(component: Component, window: Region, drawn: Indices, side: int, cases: Floats) -> tuple[Floats, Flags]:
+    """Whole points on a grid over the drawn variables, and which of them lie in the component."""
     mesh = np.stack(np.meshgrid(*(_ticks(window, j, side, cases[:, j]) for j in drawn)), axis=-1)
-    region, shape = part.region, mesh.shape[:-1]
+    region, shape = component.region, mesh.shape[:-1]
     rows = np.tile(region.lower, (mesh[..., 0].size, 1))
     rows[:, drawn] = mesh.reshape(-1, len(drawn))
     for start, size in region.simplices:
         run = rows[:, region.run(start, size)]
         run[:, -1] = 1 - run[:, :-1].sum(axis=1)
-    inside = (rows >= region.lower - 1e-12).all(axis=1) & may_satisfy(part.tapes, rows, np.zeros(part.width))
+    inside = (rows >= region.lower - 1e-12).all(axis=1) & may_satisfy(component.tapes, rows, np.zeros(component.width))
     return rows.reshape(*shape, -1), inside.reshape(shape)
 
 
@@ -125,10 +132,10 @@ def _ticks(region: Region, j: int, side: int, cases: Floats) -> Floats:
     return np.union1d(np.linspace(lower, upper, side), cases[(lower <= cases) & (cases <= upper)][:side])
 
 
-def _dots(part: Part, count: int) -> Floats:
-    rows = part.region.listed()
+def _dots(component: Component, count: int) -> Floats:
+    rows = component.region.listed()
     if rows is None:
-        atlas = Atlas([part.chart()])
+        atlas = Atlas([component.chart()])
         return atlas.points(spread_points(min(count, 2000), atlas.dimension))
     rows = np.ascontiguousarray(rows[:: -(-len(rows) // _MOST_DOTS)])
-    return rows[may_satisfy(part.tapes, rows, np.zeros(part.width))]
+    return rows[may_satisfy(component.tapes, rows, np.zeros(component.width))]

@@ -1,4 +1,4 @@
-"""Run a method on a black box, and make a result of however it ends."""
+"""The methods on a black box: exchange, EXOTIC followed by exchange, and the worst case of a decision."""
 
 import math
 from collections.abc import Callable
@@ -7,15 +7,23 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._errors import EvaluationError, InputError
-from exotic_minmax._methods.black_box.evaluator import Evaluator, evaluator_for, warn
+from exotic_minmax._errors import InputError, warn
+from exotic_minmax._proof.decision import value_called
+from exotic_minmax._proof.relaxation import least_over
+from exotic_minmax._methods.black_box.evaluator import Evaluator, evaluator_for
 from exotic_minmax._methods.black_box.exotic import ExoticTree
-from exotic_minmax._methods.black_box.reporting import build_result, worst_seen
-from exotic_minmax._methods.run import MESSAGES, RUNNING, Stop
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._methods.black_box.reporting import standing_at, worst_seen
+from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.starts import given_start
+from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.options import Options
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._model.result import Result
 from exotic_minmax._search.black_box.adversary import Adversary, Arena, Peak, heights, highest
-from exotic_minmax._search.black_box.convexity import Convexity
+from exotic_minmax._search.black_box.convexity import ConvexityTests
 from exotic_minmax._search.black_box.descent import FEASIBLE
 from exotic_minmax._search.black_box.exchange import Exchange
 from exotic_minmax._search.black_box.noise import measure_noise
@@ -23,9 +31,10 @@ from exotic_minmax._search.black_box.simulation import NO, YES
 from exotic_minmax._search.black_box.tasks import VALUES, Task, pairs, values_at
 
 _FINISHED = "No search found a better decision, or a worse case for it."
-_FAILED = "A call of f failed; this is the best result from before it."
+_HISTORY_ROWS = 400
+_NO_BOUND = " A bound needs a convex X, with finite bounds where f is flat."
 _UNSTEADY = "Each search of Y kept finding a worse case. If f is noisy or jumps, loosen rtol and atol."
-_NONE_FEASIBLE = "No decision was found that meets the for_all constraints; this one breaks them least."
+_NONE_FEASIBLE = "The search has finished, at the decision that breaks the for_all constraints least."
 _NONE_FINITE = "No decision was found whose worst case is finite. Give a good one as x0."
 _YES_OR_NO = (
     "A for_all constraint tells only whether it holds, so the search cannot follow its boundary and may stop "
@@ -33,85 +42,75 @@ _YES_OR_NO = (
 )
 
 
-def _guarded(
-    setting: Setting, work: Callable[[], tuple[str, str]], result: Callable[[tuple[str, str]], Result]
-) -> Result:
-    try:
-        outcome = work()
-    except Stop as stop:
-        outcome = stop.status, stop.message
-    except KeyboardInterrupt:
-        outcome = "interrupted", MESSAGES["interrupted"]
-    except EvaluationError as error:
-        error.result = best = result(("interrupted", _FAILED))
-        if best.x is not None:
-            layout = setting.problem._x
-            so_far = f"{layout.describe(layout.flatten(best.x))}, with value {best.value:.10g}"
-            error.args = (f"{error} The best so far is {so_far}; the error's `result` has the rest.",)
-        raise
-    return result(outcome)
+class _OnBlackBox(Method):
+    def __init__(self, evaluator: Evaluator, instance: Instance, wording: Wording) -> None:
+        self.evaluator, self.run, self.instance = evaluator, evaluator.run, instance
+        self.arena = Arena(instance, self.run.options, wording)
+
+    def save(self, now: bool = False) -> None:
+        self.evaluator.save(now)
+
+    def _start(self, name: str) -> Floats:
+        domain = self.instance.X if name == "x0" else self.instance.Y
+        given = given_start(self.run, self.instance, name)
+        member = None if given is None else domain.admit(given)
+        assert domain.anchor is not None
+        return domain.anchor if member is None else member.point
+
+    def _first_calls(self, x: Floats, y: Floats, fixed: Floats | None = None) -> None:
+        arena = self.arena
+        self.evaluator.finish(values_at(pairs(x, y)))
+        arena.noise = self.evaluator.finish(measure_noise(arena.options, arena.wording, arena.X, arena.Y, fixed))
 
 
-class _Solve:
-    def __init__(self, setting: Setting, evaluator: Evaluator, method: str) -> None:
-        self.setting, self.evaluator, self.method = setting, evaluator, method
-        self.arena = Arena(setting)
-        self.convexity = Convexity(self.arena, evaluator.answers)
+class _Solve(_OnBlackBox):
+    def __init__(self, name: str, evaluator: Evaluator, instance: Instance, wording: Wording) -> None:
+        super().__init__(evaluator, instance, wording)
+        self.name, self.convexity = name, ConvexityTests(self.arena, evaluator.answers, self.run.check)
         self.exchange = Exchange(self.arena, self.convexity, self._after_round)
-        self.x0, self.y0 = _start(setting, "x0"), _start(setting, "y0")
-        self.tree = ExoticTree(self.arena, evaluator, self.x0, self.y0) if method == "exotic" else None
+        self.x0, self.y0 = self._start("x0"), self._start("y0")
+        self.tree = ExoticTree(self.arena, evaluator, self.x0, self.y0) if name == "exotic" else None
         self.history: list[tuple[float, int, float]] = []
-        self.remarks: list[str] = []
         self._has_reserved = False
-        evaluator.on_wait = lambda: setting.run.show(self._so_far)
 
-    def work(self) -> tuple[str, str]:
-        run, arena, exchange = self.evaluator.run, self.arena, self.exchange
-        run(values_at(pairs(self.x0, self.y0)))
-        arena.noise = run(measure_noise(self.setting, arena.X, arena.Y))
+    def solve(self) -> Stop:
+        finish, arena, exchange = self.evaluator.finish, self.arena, self.exchange
+        self._first_calls(self.x0, self.y0)
         start = self.x0, [] if arena.options.y0 is None else [self.y0]
         if self.tree is not None:
-            self.tree.grow(self._report)
+            self.tree.grow(self.run.pause)
             start = self.tree.outcome() or start
-        run(exchange.solve(*start))
+        finish(exchange.solve(*start))
         best = exchange.settled
         assert best is not None
         if arena.options.assume == "convex":
-            peaks = [peak for peak, _ in exchange.held] + [cut.source for cut in best.cuts]
-            run(
-                self.convexity.bound(
-                    exchange.adversary, best.point, exchange.adversary.distinct(peaks), 10 + 6 * arena.room
-                )
-            )
+            peaks = exchange.adversary.distinct([p for p, _ in exchange.held] + [cut.source for cut in best.cuts])
+            finish(self.convexity.bound(exchange.adversary, best.point, peaks, 10 + 6 * arena.room))
         elif arena.options.assume == "concave":
-            run(self.convexity.test_concavity(best.point))
+            finish(self.convexity.test_concavity(best.point))
         if best.violation > FEASIBLE:
-            return "stalled", _NONE_FEASIBLE
+            return Stop("stalled", _NONE_FEASIBLE)
         if best.value == math.inf:
-            return "stalled", _NONE_FINITE
-        return ("converged", _FINISHED) if exchange.is_steady else ("stalled", _UNSTEADY)
+            return Stop("stalled", _NONE_FINITE)
+        if not exchange.is_steady:
+            return Stop("stalled", _UNSTEADY)
+        lacks_bound = arena.options.assume == "convex" and self.convexity.lower.says_nothing
+        return Stop("converged", _FINISHED + _NO_BOUND * (lacks_bound and "convex" not in self.convexity.against))
 
     def _after_round(self) -> Task[None]:
         """When max_evals is near, the assumed bound gets its calls while there are still some."""
         best, evaluator = self.exchange.best, self.evaluator
         assert best is not None
         spent = evaluator.calls - (self.history[-1][1] if self.history else 0)
-        self.history.append((self.setting.run.seconds, evaluator.calls, self.setting.sign * best.value))
+        self.history.append((self.run.seconds, evaluator.calls, self.arena.wording.sign * best.value))
         if self.arena.options.assume == "convex" and not self._has_reserved:
             peaks = [cut.source for cut in best.cuts]
             if evaluator.calls_left < 2 * spent + self.convexity.cost(len(peaks)):
                 self._has_reserved = True
                 yield from self.convexity.bound(self.exchange.adversary, best.point, peaks, 2)
-        self._report()
+        self.run.pause()
 
-    def _report(self) -> None:
-        self.setting.run.report(self._so_far)
-        self.setting.run.check()
-
-    def _so_far(self) -> Result:
-        return self.result(("interrupted", RUNNING), is_final=False)
-
-    def result(self, outcome: tuple[str, str], is_final: bool = True) -> Result:
+    def standing(self, is_final: bool) -> Standing:
         exchange, best = self.exchange, self.exchange.best
         lead = None if self.tree is None else self.tree.outcome()
         x = best.point if best is not None else self.x0 if lead is None else lead[0]
@@ -119,110 +118,85 @@ class _Solve:
             tops = worst_seen(self.evaluator, x)
         else:
             tops = highest([cut.source for cut in best.cuts], 1)
-        cases = exchange.held if best is not None and best is exchange.settled else []
-        details: dict[str, Any] = {} if self.tree is None else self.tree.details()
-        if self.arena.noise.level:
-            details["noise"] = self.arena.noise.level
-        shown = self.history[:: len(self.history) // 400 + 1]
-        details["history"] = {
-            n: [row[k] for row in shown] for k, n in enumerate(("seconds", "calls", "value"))
-        }
-        details["history"] |= {"lower": [-math.inf] * len(shown), "upper": [math.inf] * len(shown)}
+        standing = standing_at(self.evaluator, x, exchange.held if best and best is exchange.settled else [], tops)
+        standing.rounds = exchange.rounds
+        standing.details |= self._details()
         assume, lower, remarks = self.arena.options.assume, self.convexity.lower, []
         if assume in self.convexity.against:
-            details["contradiction"], lower = self.convexity.against[assume], -math.inf
-            remarks.append(f"assume={assume!r} is false: {details['contradiction']}. No bound is given.")
-        elif assume == "convex" and lower == -math.inf and outcome[0] == "converged":
-            outcome = (
-                outcome[0],
-                f"{outcome[1]} A bound needs a convex X, with finite bounds where f is flat.",
-            )
-        if lower > heights(tops)[0] + self.arena.tolerance(lower):  # one of the two is wrong
-            lower = -math.inf
-        if lower > -math.inf:
-            details["bound_proof"] = "assumed"
+            standing.details["contradiction"] = self.convexity.against[assume]
+            remarks.append(f"assume={assume!r} is false: {self.convexity.against[assume]}. No bound is given.")
+        elif lower.value <= heights(tops)[0] + self.arena.tolerance(lower.value):  # else one of them is wrong
+            standing.lower = lower
         if is_final:
             remarks += [_YES_OR_NO] if self._has_yes_or_no() else []
             for remark in remarks:
                 warn(remark)
-        outcome = outcome[0], " ".join([outcome[1], *remarks])
-        return build_result(
-            self.evaluator, outcome, self.method, x, cases, tops, lower, exchange.rounds, details
-        )
+        standing.remarks = [*remarks, *standing.remarks]
+        return standing
+
+    def _details(self) -> dict[str, Any]:
+        details: dict[str, Any] = {} if self.tree is None else self.tree.details()
+        if self.arena.noise.level:
+            details["noise"] = self.arena.noise.level
+        shown = self.history[:: len(self.history) // _HISTORY_ROWS + 1]
+        history = {name: [row[k] for row in shown] for k, name in enumerate(("seconds", "calls", "value"))}
+        return details | {"history": history | {"lower": [-math.inf] * len(shown), "upper": [math.inf] * len(shown)}}
 
     def _has_yes_or_no(self) -> bool:
-        if not self.setting.problem.for_all:
+        if not self.run.problem.for_all:
             return False
         rows = [row[1:] for question, row in self.evaluator.answers.items() if question.startswith(VALUES)]
         table = np.array(rows) if rows else np.empty((1, 0))
         return bool((np.isin(table, (YES, NO)).all(axis=0) & (np.ptp(table, axis=0) > 0)).any())
 
 
-def _start(setting: Setting, name: str) -> Floats:
-    domain, given = setting.X if name == "x0" else setting.Y, setting.start(name)
-    admitted = None if given is None else domain.admit(given)
-    assert domain.anchor is not None
-    return domain.anchor if admitted is None else admitted[0]
-
-
-def solve_black_box(setting: Setting, method: str) -> Result:
-    if not setting.X.parts:
-        message, details = (
-            "The decision set is empty: no point meets its constraints.",
-            {"infeasibility_proof": setting.X.proof},
-        )
-        return Result(
-            "infeasible",
-            message,
-            method,
-            math.nan,
-            -math.inf,
-            math.inf,
-            None,
-            None,
-            nfev=setting.run.tracing_calls,
-            seconds=setting.run.seconds,
-            details=details,
-        )
-    if setting.X.anchor is None:
-        raise InputError("The decision set seems empty: no point of it was found.")
-    with evaluator_for(setting) as evaluator:
-        solve = _Solve(setting, evaluator, method)
-        return _guarded(setting, solve.work, solve.result)
-
-
-def assess_black_box(setting: Setting, x: Floats) -> Result:
+class _Assess(_OnBlackBox):
     """Search Y for the worst cases of x. The worst value found is a bound on one side, since f takes it."""
-    arena, peaks = Arena(setting), list[Peak]()
-    adversary, y0 = Adversary(arena), _start(setting, "y0")
 
-    def work() -> tuple[str, str]:
-        evaluator.run(values_at(pairs(x, y0)))
-        arena.noise = evaluator.run(measure_noise(setting, arena.X, arena.Y, x))
-        peaks.append(evaluator.run(adversary.climb(x, Peak(0, y0))))
+    name = WORST_CASE
+
+    def __init__(self, evaluator: Evaluator, instance: Instance, wording: Wording, x: Floats) -> None:
+        super().__init__(evaluator, instance, wording)
+        self.x, self.y0, self.adversary = x, self._start("y0"), Adversary(self.arena)
+        self.peaks: list[Peak] = []
+
+    def solve(self) -> Stop:
+        self._first_calls(self.x, self.y0, fixed=self.x)
+        self.peaks = [self.evaluator.finish(self.adversary.climb(self.x, Peak(0, self.y0)))]
         for _ in range(2):
-            peaks[:] = evaluator.run(adversary.search(x, peaks, thorough=True))
-            setting.run.report(so_far)
-        excess = heights(peaks)[1]
-        breach = (
-            f" The decision breaks a for_all constraint by {excess:.3g}." if excess > 10 * FEASIBLE else ""
-        )
-        return "converged", f"No search found a worse case for this decision.{breach}"
+            self.peaks = self.evaluator.finish(self.adversary.search(self.x, self.peaks, thorough=True))
+            self.run.pause()
+        return Stop("converged", "No search found a worse case for this decision.")
 
-    def result(outcome: tuple[str, str]) -> Result:
-        tops = worst_seen(evaluator, x)
+    def standing(self, is_final: bool) -> Standing:
+        tops, arena = worst_seen(self.evaluator, self.x), self.arena
         value = heights(tops)[0]
-        near = [p for p in peaks if p.value >= (-FEASIBLE if p.column else value - arena.tolerance(value))]
-        reached = value - 5 * arena.noise.level - 1e-14 * abs(value) if math.isfinite(value) else -math.inf
-        details = {"bound_proof": "solver"} if reached > -math.inf else {}
-        cases: list[tuple[Peak, float | None]] = [(peak, None) for peak in near]
-        return build_result(
-            evaluator, outcome, "worst_case", x, cases, tops, reached, adversary.searches, details
-        )
+        near = [p for p in self.peaks if p.value >= (-FEASIBLE if p.column else value - arena.tolerance(value))]
+        standing = standing_at(self.evaluator, self.x, [(peak, None) for peak in near], tops)
+        standing.lower, standing.rounds = value_called(value, arena.noise.level), self.adversary.searches
+        return standing
 
-    def so_far() -> Result:
-        return result(("interrupted", RUNNING))
 
-    with evaluator_for(setting) as evaluator:
-        evaluator.on_wait = lambda: setting.run.show(so_far)
-        return _guarded(setting, work, result)
+class _EmptyDecisionSet(Method):
+    def __init__(self, name: str, run: Run, instance: Instance) -> None:
+        self.name, self._standing = name, Standing(lower=least_over(instance.X, ()), evaluations=run.direct_calls)
+
+    def solve(self) -> Stop:
+        return Stop("stalled")
+
+    def standing(self, is_final: bool) -> Standing:
+        return self._standing
+
+
+def solve_black_box(name: str, run: Run, instance: Instance, wording: Wording) -> Result:
+    if not instance.X.components:
+        return run.drive(_EmptyDecisionSet(name, run, instance))
+    if instance.X.anchor is None:
+        raise InputError("The decision set seems empty: no point of it was found.")
+    with evaluator_for(run, instance) as evaluator:
+        return run.drive(_Solve(name, evaluator, instance, wording))
+
+
+def assess_black_box(run: Run, instance: Instance, wording: Wording, x: Floats) -> Result:
+    with evaluator_for(run, instance) as evaluator:
+        return run.drive(_Assess(evaluator, instance, wording, x))

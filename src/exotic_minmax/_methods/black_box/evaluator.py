@@ -10,9 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._errors import BlackBoxWarning, EvaluationError, printable
-from exotic_minmax._methods.run import Stop
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._errors import EvaluationError, printable, warn
+from exotic_minmax._model.model import Model
+from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.starts import given_start
+from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.options import Options
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._search.black_box.simulation import Reply, Simulation
 from exotic_minmax._search.black_box.tasks import VALUES, T, Task, point_of
 from exotic_minmax._search.black_box.workers import Workers
@@ -20,18 +28,16 @@ from exotic_minmax._search.black_box.workers import Workers
 if TYPE_CHECKING:
     from exotic_minmax._methods.checkpoints.black_box import Archive
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
 
 class Evaluator:
     """An answer from a checkpoint counts as a call, so that a resumed run meets the same limits."""
 
-    def __init__(self, setting: Setting, workers: Workers, archive: "Archive | None") -> None:
-        self.setting, self.workers, self.archive = setting, workers, archive
+    def __init__(self, run: Run, model: Model, workers: Workers, archive: "Archive | None") -> None:
+        self.run, self.model, self.workers, self.archive = run, model, workers, archive
         self.answers: dict[bytes, Floats] = {}
         self.gradient_calls = self.replayed = 0
-        self.on_wait: Callable[[], None] = lambda: None
-        self._calls, self._columns = setting.run.tracing_calls, 0
+        self._calls, self._columns = run.direct_calls, 0
 
     @property
     def calls(self) -> int:
@@ -39,15 +45,15 @@ class Evaluator:
 
     @property
     def calls_left(self) -> int:
-        return (self.setting.options.max_evals or sys.maxsize) - self.calls
+        return (self.run.options.max_evals or sys.maxsize) - self.calls
 
     def details(self) -> dict[str, Any]:
-        details: dict[str, Any] = {"black_box": self.setting.model.untraced_because or "asked for"}
-        if self.setting.options.gradient is not None:
+        details: dict[str, Any] = {"black_box": self.model.untraced_because or "asked for"}
+        if self.run.options.gradient is not None:
             details["gradient_calls"] = self.gradient_calls
         return details | ({} if self.archive is None else {"resumed_evaluations": self.replayed})
 
-    def run(self, task: Task[T]) -> T:
+    def finish(self, task: Task[T]) -> T:
         try:
             asked = next(task)
             while True:
@@ -90,15 +96,13 @@ class Evaluator:
         if self.archive is not None:
             self.archive.answers[question] = answer
 
-    def _between_calls(self) -> None:
+    def save(self, now: bool = False) -> None:
         if self.archive is not None:
-            self.archive.update()
-        self.setting.run.check()
-        self.on_wait()
+            self.archive.update(now)
 
     def _call(self, asked: list[bytes], keep: Callable[[bytes, Floats], None]) -> None:
         faults = []
-        with closing(self.workers.answer(asked, self._between_calls)) as replies:
+        with closing(self.workers.answer(asked, self.run.tick)) as replies:
             for chunk, reply in replies:
                 done = len(reply.answers)
                 self._count(chunk[: done + (reply.suspects if reply.fault else 0)])
@@ -114,7 +118,7 @@ class Evaluator:
             raise self._error(suspects[0], reply)
 
     def _error(self, question: bytes, reply: Reply) -> EvaluationError:
-        problem, v = self.setting.problem, point_of(question)
+        problem, v = self.run.problem, point_of(question)
         where = f"in a batch of {reply.suspects} points, the first at" if reply.suspects > 1 else "at"
         error = EvaluationError(f"{reply.fault}, {where} {problem._describe(v)}.")
         error.x, error.y = problem._x.arrange(v[: problem.X.size]), problem._y.arrange(v[problem.X.size :])
@@ -127,45 +131,33 @@ class Evaluator:
         def compare(question: bytes, answer: Floats) -> None:
             saved = archive.answers[question]
             if saved.shape != answer.shape or not np.allclose(saved, answer, rtol=1e-11, atol=0):
-                place = self.setting.problem._describe(point_of(question))
+                place = self.run.problem._describe(point_of(question))
                 archive.file.refuse(f"is from another problem: the value at {place} has changed")
 
         if witnesses := archive.witnesses()[: self.calls_left]:
-            with self.setting.run.without_time_limit():
+            with self.run.without_time_limit():
                 self._call(witnesses, compare)
         archive.begin()
 
 
-def warn(text: str) -> None:
-    """The warning points at the user's own call."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and (
-        frame.f_code.co_filename.startswith(_PACKAGE) or "contextlib" in frame.f_code.co_filename
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(text, BlackBoxWarning, stacklevel=level)
-
-
-def notice(setting: Setting) -> str:
+def notice(model: Model) -> list[str]:
     """Why f is a black box, unless the user asked for that."""
-    cause = setting.model.untraced_because
-    return f"f is run as a black box, so nothing is proved: {cause}." if cause else ""
+    cause = model.untraced_because
+    return [f"f is run as a black box, so nothing is proved: {cause}."] if cause else []
 
 
 @contextmanager
-def evaluator_for(setting: Setting) -> Iterator[Evaluator]:
-    setting.run.lift_default_limit()
+def evaluator_for(run: Run, instance: Instance) -> Iterator[Evaluator]:
+    run.lift_default_limit()
     archive = None
-    if setting.options.checkpoint is not None:
+    if run.options.checkpoint is not None:
         from exotic_minmax._methods.checkpoints.black_box import Archive
 
-        archive = Archive(setting)
-    if notice(setting):
-        warn(notice(setting))
-    with ExitStack() as stack:
-        workers = Workers(Simulation(setting.problem, setting.options), setting.options.workers)
-        evaluator = Evaluator(setting, stack.enter_context(closing(workers)), archive)
+        archive = Archive(run, instance)
+    for text in notice(instance.model):
+        warn(text)
+    with closing(Workers(Simulation(run.problem, run.options), run.options.workers)) as workers:
+        evaluator = Evaluator(run, instance.model, workers, archive)
         if archive is not None:
             evaluator.confirm_archive(archive)
-            stack.callback(archive.update, now=True)
         yield evaluator

@@ -32,7 +32,7 @@ class _Nodes(NodeSolver):
     def __init__(self, arena: Arena, evaluator: Evaluator, over_x: bool) -> None:
         self.arena, self.evaluator, self.over_x, self.adversary = arena, evaluator, over_x, Adversary(arena)
         self.searched = arena.X if over_x else arena.Y
-        self.copies = 1 if over_x else lifting_size(arena.setting.X)
+        self.copies = 1 if over_x else lifting_size(arena.instance.X)
         self.state_size = len((arena.Y if over_x else arena.X).scale)
 
     def scenarios(self, centre: Floats) -> Floats:
@@ -41,7 +41,7 @@ class _Nodes(NodeSolver):
     def solve(self, centres: Floats, states: Floats, steps: Any) -> Floats:
         nodes = zip(centres, states, steps.tolist(), strict=True)
         tasks = (self._opt(self.scenarios(centre), state, count) for centre, state, count in nodes)
-        return np.array(self.evaluator.run(together(tasks)))
+        return np.array(self.evaluator.finish(together(tasks)))
 
     def _opt(self, w: Floats, state: Floats, steps: int) -> Task[float]:
         arena, start = self.arena, state.copy()
@@ -75,19 +75,19 @@ class _Nodes(NodeSolver):
 
 class ExoticTree:
     def __init__(self, arena: Arena, evaluator: Evaluator, x: Floats, y: Floats) -> None:
-        setting, options = arena.setting, arena.options
+        instance, options = arena.instance, arena.options
         if options.inner == "pgd":
             raise InputError(
                 "inner='pgd' projects on the level sets of f, which a black box does not have. Leave it out."
             )
-        self.setting, self.evaluator, self.is_finished = setting, evaluator, False
-        self.over_x = options.assume == "concave" and setting.X.is_bounded and not setting.problem.for_all
+        self.run, self.evaluator, self.is_finished = evaluator.run, evaluator, False
+        self.over_x = options.assume == "concave" and instance.X.is_bounded and not self.run.problem.for_all
         self.nodes = _Nodes(arena, evaluator, self.over_x)
         dimension = self.nodes.copies * self.nodes.searched.dimension
         is_given = options.hmax is not None or options.budget is not None
         self.hmax = choose_hmax(options, dimension) if is_given else min(max(60, 10 * dimension), 300)
         widest = max(min(options.branching**depth, self.hmax // depth) for depth in range(1, 40))
-        if widest * options.branching * (dimension + setting.width + 200) > _MAX_LEVEL_NUMBERS:
+        if widest * options.branching * (dimension + instance.width + 200) > _MAX_LEVEL_NUMBERS:
             raise InputError(
                 f"hmax = {self.hmax:,} is too large for a black box. Lower it, or use method='auto'."
             )
@@ -97,7 +97,7 @@ class ExoticTree:
         )
 
     def grow(self, on_level: Callable[[], None]) -> None:
-        run, most = self.setting.run, self.setting.options.max_evals or math.inf
+        run, most = self.run, self.run.options.max_evals or math.inf
         while not self.tree.grow(0, math.inf):
             on_level()
             if self.evaluator.calls > _TREE_SHARE * most or run.seconds > _TREE_SHARE * (
@@ -117,5 +117,5 @@ class ExoticTree:
 
     def details(self) -> dict[str, Any]:
         return tree_details(
-            self.setting, self.tree, self.hmax, self.over_x, self.is_finished, self.nodes.scenarios
+            self.run, self.tree, self.hmax, self.over_x, self.is_finished, self.nodes.scenarios
         )

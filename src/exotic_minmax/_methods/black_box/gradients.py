@@ -7,29 +7,37 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._methods.black_box.evaluator import Evaluator, evaluator_for
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.starts import given_start
+from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.options import Options
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._search.black_box.tasks import GRADIENT, VALUES, questions
 
 _STEP = 1e-8  # near the square root of the rounding error, which is best for one-sided differences
 
 
-class Oracle:
+class BlackBoxOracle:
     """v -> the objective to minimize and its gradient: the user's, or differences inside the box."""
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self.evaluator, self.setting = evaluator, evaluator.setting
+    def __init__(self, evaluator: Evaluator, instance: Instance) -> None:
+        self.evaluator, self.instance = evaluator, instance
 
     @property
     def calls(self) -> int:
         return self.evaluator.calls
 
     def __call__(self, v: Floats) -> tuple[float, Floats]:
-        setting, answer = self.setting, self.evaluator.answer
-        setting.run.check()
-        if setting.options.gradient is not None:
+        run, answer = self.evaluator.run, self.evaluator.answer
+        run.check()
+        if run.options.gradient is not None:
             values, gradient = answer(questions(VALUES, v[None]) + questions(GRADIENT, v[None]))
             return float(values[0]), gradient.copy()
-        lower, upper = setting.lower, setting.upper
+        lower, upper = self.instance.lower, self.instance.upper
         step = np.maximum(
             _STEP * np.minimum(upper - lower, np.maximum(1, np.abs(v))), 64 * np.spacing(abs(v))
         )
@@ -40,10 +48,3 @@ class Oracle:
         values, gradient = np.array(answer(questions(VALUES, points)))[:, 0], np.zeros(len(v))
         gradient[free] = (values[1:] - values[0]) / (moved - v)[free]
         return float(values[0]), gradient
-
-
-@contextmanager
-def gradient_oracle(setting: Setting) -> Iterator[Oracle]:
-    """The oracle raises `Stop` at a limit, and `EvaluationError` if f fails."""
-    with evaluator_for(setting) as evaluator:
-        yield Oracle(evaluator)

@@ -5,18 +5,26 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._formats.checkpoint import Checkpoint, Saved
 from exotic_minmax._methods.checkpoints.identity import UNKNOWN, function_digests, problem_digest, unchanged
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.starts import given_start
+from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.options import Options
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._search.black_box.tasks import GRADIENT, VALUES, questions
 
 _TABLES = {"values": VALUES, "gradients": GRADIENT}
 
 
 class Archive:
-    def __init__(self, setting: Setting) -> None:
-        problem, options = setting.problem, setting.options
+    def __init__(self, run: Run, instance: Instance) -> None:
+        problem, options = run.problem, run.options
         assert options.checkpoint is not None
-        self.file = Checkpoint(options.checkpoint, "black box", problem_digest(setting))
-        self.width, self.answers = setting.width, dict[bytes, Floats]()
+        self.file = Checkpoint(options.checkpoint, "black box", problem_digest(problem, instance.model))
+        self.width, self.answers = instance.width, dict[bytes, Floats]()
         self._functions = [options.gradient] + ([] if problem._parsed else [problem.f, *problem.for_all])
         self._digests = function_digests(self._functions)
         self._is_settled, self._written = False, -1

@@ -14,7 +14,8 @@ import numpy as np
 
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.operations import CONST, UNIT
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._model.model import Model
+from exotic_minmax._model.problem import Problem
 
 _PLAIN = np.generic | int | float | complex | str | bytes | None
 _MAX_DEPTH, _MAX_PARTS, _MAX_ITEMS = 10, 5000, 200
@@ -41,10 +42,9 @@ def _expression(graph: Graph, root: int) -> str:
     )
 
 
-def problem_digest(setting: Setting) -> str:
+def problem_digest(problem: Problem, model: Model) -> str:
     """Covers the sets and the sense, and the expressions where there are any."""
-    problem, model = setting.problem, setting.model
-    parts: list[Any] = [problem.maximize, setting.nx, len(problem.for_all)]
+    parts: list[Any] = [problem.maximize, problem.X.size, len(problem.for_all)]
     for region in (*model.x_regions, *model.y_regions):
         parts += [region.lower, region.upper, region.integer, region.simplices]
         parts += [entry for block in (*region.balls, *region.tables) for entry in block]

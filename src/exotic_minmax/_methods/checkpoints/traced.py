@@ -9,6 +9,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._formats.checkpoint import Checkpoint, Saved
 from exotic_minmax._methods.checkpoints.identity import problem_digest
 from exotic_minmax._methods.exchange import Exchange
+from exotic_minmax._model.problem import Problem
 
 _TREE_DETAILS: dict[str, Any] = {
     "g_hat": float,
@@ -26,11 +27,10 @@ _TREE_DETAILS: dict[str, Any] = {
 class TracedArchive:
     """Making one hands the saved scenarios to the exchange, once each is shown to lie in Y."""
 
-    def __init__(self, exchange: Exchange) -> None:
-        setting = exchange.setting
-        assert setting.options.checkpoint is not None
-        self.exchange, self.setting = exchange, setting
-        self.file = Checkpoint(setting.options.checkpoint, "traced", problem_digest(setting))
+    def __init__(self, problem: Problem, exchange: Exchange) -> None:
+        assert exchange.options.checkpoint is not None
+        self.exchange, self.instance = exchange, exchange.instance
+        self.file = Checkpoint(exchange.options.checkpoint, "traced", problem_digest(problem, self.instance.model))
         self.x: Floats | None = None
         self._tree: dict[str, Any] = {}
         saved = self.file.load()
@@ -40,9 +40,9 @@ class TracedArchive:
             self._read(saved)
 
     def _read(self, saved: Saved) -> None:
-        setting, duel = self.setting, self.exchange.duel
-        decisions = self.file.table(saved, "x", setting.nx)
-        rows = self.file.table(saved, "scenarios", 1 + setting.width - setting.nx)
+        instance, exchange = self.instance, self.exchange
+        decisions = self.file.table(saved, "x", instance.nx)
+        rows = self.file.table(saved, "scenarios", 1 + instance.width - instance.nx)
         self._tree = saved.notes.get("tree", {})
         if not isinstance(self._tree, dict) or (
             self._tree
@@ -50,13 +50,13 @@ class TracedArchive:
         ):
             self.file.refuse("is damaged")
         for function, y in zip(rows[:, 0].tolist(), rows[:, 1:].copy(), strict=True):
-            if 0 <= function < len(duel.owners) and (admitted := setting.Y.admit(y)):
-                duel.scenarios.add(int(function), *admitted)
-        if len(decisions) and (admitted := setting.X.admit(decisions[0])):
+            if 0 <= function < len(exchange.separation.owners) and (admitted := instance.Y.admit(y)):
+                exchange.scenarios.add(int(function), admitted)
+        if len(decisions) and (admitted := instance.X.admit(decisions[0])):
             self.x = admitted[0]
 
     def _tree_options(self, hmax: int) -> str:
-        options = self.setting.options
+        options = self.exchange.options
         inner = options.inner or "default"
         name = inner if isinstance(inner, str) else getattr(inner, "__qualname__", type(inner).__qualname__)
         return json.dumps([hmax, options.branching, name, options.assume])
@@ -70,16 +70,16 @@ class TracedArchive:
     def keep_tree(self, details: dict[str, Any], scenarios: list[Floats], x: Floats | None) -> None:
         self._tree, self.x = details | {"options": self._tree_options(details["hmax"])}, x
         for y in scenarios:
-            self.exchange.duel.add_everywhere(y)
+            self.exchange.separation.add_everywhere(self.exchange.scenarios, self.instance.Y.admit(y))
         self.update(now=True)
 
     def update(self, now: bool = False) -> None:
         self.file.update(self._state, now)
 
     def _state(self) -> Saved:
-        nx, best = self.setting.nx, self.exchange.incumbent or self.exchange.hopeful
+        nx, best = self.instance.nx, self.exchange.best
         x = best.x if best is not None and np.isfinite(best.x).all() else self.x
-        functions, points = self.exchange.duel.scenarios.rows
+        functions, points = self.exchange.scenarios.rows
         tables = {
             "x": np.empty((0, nx)) if x is None else x[None],
             "scenarios": np.column_stack([functions, points[:, nx:]]),

@@ -21,16 +21,22 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import EvaluationError, InputError
-from exotic_minmax._methods.gradient.oracle import Oracle, TracedOracle, oracle_for
+from exotic_minmax._methods.gradient.oracle import TracedOracle
+from exotic_minmax._methods.black_box.evaluator import evaluator_for
+from exotic_minmax._methods.black_box.gradients import BlackBoxOracle
 from exotic_minmax._methods.gradient.projection import projection_on
 from exotic_minmax._methods.gradient.trajectory import Trajectory
 from exotic_minmax._methods.gradient.tuning import survey
-from exotic_minmax._methods.run import MESSAGES, RUNNING, Stop
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.starts import given_start
+from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.options import Options
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._model.result import Result, WorstCase
-
-if TYPE_CHECKING:
-    from exotic_minmax._methods.black_box.gradients import Oracle as BlackBoxOracle
 
 DEFAULT_STEPS = 10_000  # without max_evals
 _REGULARIZATION = 0.05  # b_1 s or c_1 t. Empirical: more pulls the answer towards the centre
@@ -40,63 +46,61 @@ _DIVERGED = 1e50
 _ADVICE = "It may be far from the optimum; method='auto' searches globally."
 
 
-def solve_by_gradients(setting: Setting, method: str) -> Result:
-    if setting.problem.for_all:
-        raise InputError(f"method={method!r} cannot keep for_all constraints. Use method='auto'.")
-    if setting.X.anchor is None:
-        raise InputError(f"method={method!r} needs a point of the decision set, but none was found.")
-    with oracle_for(setting) as oracle:
-        play = _Play(setting, method, oracle)
-        try:
-            return play.result(*play.finish())
-        except KeyboardInterrupt:
-            return play.result("interrupted", MESSAGES["interrupted"])
-        except EvaluationError as error:
-            error.result = play.result("interrupted", str(error))
-            raise
+def solve_by_gradients(name: str, run: Run, convexity: Convexity, wording: Wording) -> Result:
+    instance = convexity.instance
+    if run.problem.for_all:
+        raise InputError(f"method={name!r} cannot keep for_all constraints. Use method='auto'.")
+    if instance.X.anchor is None:
+        raise InputError(f"method={name!r} needs a point of the decision set, but none was found.")
+    if not instance.is_traced:
+        with evaluator_for(run, instance) as evaluator:
+            return run.drive(_Play(name, run, instance, BlackBoxOracle(evaluator, instance)))
+    if run.options.checkpoint is not None:
+        raise InputError(f"method={name!r} keeps a checkpoint only for a black box. Leave it out.")
+    return run.drive(_Play(name, run, instance, TracedOracle(run, convexity, wording)))
 
 
-class _Play:
-    def __init__(self, setting: Setting, method: str, oracle: Oracle) -> None:
-        self.setting, self.method, self.oracle = setting, method, oracle
-        self.is_traced = isinstance(oracle, TracedOracle)
-        self.project_x, self.project_y = projection_on(setting.X), projection_on(setting.Y)
-        assert setting.X.anchor is not None and setting.Y.anchor is not None
-        self.centres = setting.X.anchor, setting.Y.anchor
-        x0, y0 = setting.start("x0"), setting.start("y0")
+class _Play(Method):
+    def __init__(self, name: str, run: Run, instance: Instance, oracle: TracedOracle | BlackBoxOracle) -> None:
+        self.name, self.run, self.instance, self.oracle = name, run, instance, oracle
+        self.is_traced = instance.is_traced
+        self.project_x, self.project_y = projection_on(instance.X), projection_on(instance.Y)
+        assert instance.X.anchor is not None and instance.Y.anchor is not None
+        self.centres = instance.X.anchor, instance.Y.anchor
+        x0, y0 = given_start(run, instance, "x0"), given_start(run, instance, "y0")
         self.x, self.y = self.centres[0] if x0 is None else x0, self.centres[1] if y0 is None else y0
         self.worst, self.worst_y = -math.inf, self.y  # found at self.x
-        self.trajectory, self.tuning = Trajectory(setting.width), dict[str, Any]()
+        self.trajectory, self.tuning = Trajectory(instance.width), dict[str, Any]()
 
-    def finish(self) -> tuple[str, str]:
+    def solve(self) -> Stop:
         try:
             status, message = self.iterate()
         except Stop as stop:
             status, message = stop.status, stop.message
         if status == "budget":
             message = (
-                f"{self.method.upper()} did not settle in {self.trajectory.steps:,} steps. "
+                f"{self.name.upper()} did not settle in {self.trajectory.steps:,} steps. "
                 "Raise max_evals, change step_sizes, or use method='auto'."
             )
         if not self.is_traced and status != "interrupted":
             self.search_black_box()
-        return status, message
+        return Stop(status, message)
 
     def tune(self) -> tuple[float, float, str, float]:
         """The two step sizes, the setting of AGP, and the tolerance on stationarity."""
-        options, start = self.setting.options, np.concatenate([self.x, self.y])
+        options, start = self.run.options, np.concatenate([self.x, self.y])
         self.worst, gradient = self.oracle(start)
-        if options.step_sizes is not None and self.method == "gda":
+        if options.step_sizes is not None and self.name == "gda":
             (s, t), regime, slope = options.step_sizes, "", _length(gradient)
         else:
-            found = survey(self.setting, self.oracle, start)
-            (s, t), slope = options.step_sizes or found.step_sizes(self.method), found.slope
-            regime = found.regime(options.assume) if self.method == "agp" else ""
+            found = survey(self.instance, self.oracle, start, options.seed)
+            (s, t), slope = options.step_sizes or found.step_sizes(self.name), found.slope
+            regime = found.regime(options.assume) if self.name == "agp" else ""
         self.tuning = {"step_sizes": [float(s), float(t)]} | ({"agp_setting": regime} if regime else {})
         return s, t, regime, options.tolerance(slope)
 
     def iterate(self) -> tuple[str, str]:
-        run, nx, name = self.setting.run, self.setting.nx, self.method.upper()
+        run, nx, name = self.run, self.instance.nx, self.name.upper()
         s, t, regime, tolerance = self.tune()
         x, y, k = self.x, self.y, 0
         while True:
@@ -109,7 +113,7 @@ class _Play:
             self.x, self.y, self.worst, self.worst_y = x, y, value, y
             self.trajectory.add(k, v, value, stationarity)
             if run.is_watched and (k % 100 == 0 or not self.is_traced):
-                run.report(lambda: self.result("interrupted", RUNNING))
+                run.pause()
             if stationarity <= tolerance:
                 return "converged", f"{name} reached a stationary point. {_ADVICE}"
             if k == (run.options.max_evals or DEFAULT_STEPS):  # a black box's cache makes a cycle free
@@ -131,7 +135,7 @@ class _Play:
         return x, self.project_y(y + t * self.oracle(np.concatenate([x, self.y]))[1][len(x) :])
 
     def keep_reserve(self) -> None:
-        run = self.setting.run
+        run = self.run
         if run.seconds > _ITERATING_SHARE * (run.deadline - run.started):
             raise Stop("time_limit")
         if self.oracle.calls > _ITERATING_SHARE * (run.options.max_evals or math.inf):
@@ -139,52 +143,42 @@ class _Play:
 
     def search_black_box(self) -> None:
         """Sample Y at the last x, and climb from the best point until the calls or the time run out."""
-        setting, slope = self.setting, np.zeros(len(self.y))
+        instance, slope = self.instance, np.zeros(len(self.y))
 
         def improves(y: Floats) -> bool:
             nonlocal slope
             value, gradient = self.oracle(np.concatenate([self.x, y]))
             if is_better := value >= self.worst:
-                self.worst, self.worst_y, slope = value, y, gradient[setting.nx :]
+                self.worst, self.worst_y, slope = value, y, gradient[instance.nx :]
             return is_better
 
         with suppress(Stop):
-            corners = [self.project_y(y) for y in (setting.Y.lower, setting.Y.upper) if np.isfinite(y).all()]
-            for y in [self.y, *corners, *setting.Y.samples(16, setting.options.seed)]:
+            corners = [self.project_y(y) for y in (instance.Y.lower, instance.Y.upper) if np.isfinite(y).all()]
+            for y in [self.y, *corners, *instance.Y.samples(16, self.run.options.seed)]:
                 improves(y)
-            reach = 0.1 * _length(setting.Y.parts[0].region.scale)
+            reach = 0.1 * _length(instance.Y.components[0].region.scale)
             for _ in range(30):
                 y = self.project_y(self.worst_y + reach * slope / (_length(slope) or 1))
                 if np.array_equal(y, self.worst_y):
                     break
                 reach *= 1.5 if improves(y) else 0.3
 
-    def result(self, status: str, message: str) -> Result:
-        setting, worst, y, evaluations = self.setting, self.worst, self.worst_y, self.oracle.calls
-        details = self.tuning | self.trajectory.details(setting.nx, setting.sign)
-        if isinstance(self.oracle, TracedOracle):
-            peak, place = self.oracle.worst_at(self.x)
+    def save(self, now: bool = False) -> None:
+        if isinstance(self.oracle, BlackBoxOracle):
+            self.oracle.evaluator.save(now)
+
+    def standing(self, is_final: bool) -> Standing:
+        oracle, worst, y, evaluations = self.oracle, self.worst, self.worst_y, self.oracle.calls
+        details = self.tuning | self.trajectory.details(self.instance.nx, -1.0 if self.run.problem.maximize else 1.0)
+        if isinstance(oracle, TracedOracle):
+            peak, place = oracle.worst_at(self.x)
             worst, y = (peak, place) if place is not None and peak > worst else (worst, y)
-            evaluations += self.oracle.duel.evaluations
-            details = {"problem_class": setting.problem_class} | details
+            evaluations += oracle.separation.evaluations
+            details = {"problem_class": oracle.convexity.problem_class} | details
         else:
-            details |= cast("BlackBoxOracle", self.oracle).evaluator.details()
-        value = setting.sign * worst + 0.0 if worst > -math.inf else math.nan
-        return Result(
-            status,
-            message,
-            self.method,
-            value,
-            -math.inf,
-            math.inf,
-            proof=None,
-            x=setting.problem._x.arrange(self.x + 0.0),
-            worst_cases=() if math.isnan(value) else (WorstCase(setting.problem._y.arrange(y), None, value),),
-            nit=self.trajectory.steps,
-            nfev=evaluations,
-            seconds=setting.run.seconds,
-            details=details,
-        )
+            details |= oracle.evaluator.details()
+        value, cases = (worst, [Case(y, None, worst)]) if worst > -math.inf else (math.nan, [])
+        return Standing(self.x, value, cases, rounds=self.trajectory.steps, evaluations=evaluations, details=details)
 
 
 def _length(vector: Floats) -> float:

@@ -10,8 +10,16 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock
-from exotic_minmax._methods.duel import Duel
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._search.separation import Separation
+from exotic_minmax._methods.run import WIND_UP_SECONDS, Run
+from exotic_minmax._methods.starts import given_start
+from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.options import Options
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.instance import Instance
 
 _STEEPEST = 1e100
 
@@ -26,12 +34,13 @@ class Oracle(Protocol):
 
 
 class TracedOracle:
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.calls = setting, 0
-        self.tape = setting.graph.tape(setting.objective, np.arange(setting.width))
+    def __init__(self, run: Run, convexity: Convexity, wording: Wording) -> None:
+        self.run, self.convexity, self.wording, self.calls = run, convexity, wording, 0
+        self.instance = instance = convexity.instance
+        self.tape = instance.graph.tape(instance.objective, np.arange(instance.width))
 
     def __call__(self, v: Floats) -> tuple[float, Floats]:
-        self.setting.run.check(self.calls)
+        self.run.check(self.calls)
         self.calls += 1
         value, gradient = self.tape.gradient(v)
         if not gradient @ gradient < _STEEPEST**2:  # a cusp, as of sqrt at 0
@@ -39,22 +48,11 @@ class TracedOracle:
         return value, gradient
 
     @cached_property
-    def duel(self) -> Duel:
-        return Duel(self.setting)
+    def separation(self) -> Separation:
+        return Separation(self.convexity, self.wording, self.run.options.seed)
 
     def worst_at(self, x: Floats) -> tuple[float, Floats | None]:
         """The highest peak that a search finds. It may run a moment past the time limit."""
-        peak = self.duel.adversaries[0].peaks(x, 0.0, max(self.setting.run.deadline, clock() + 0.2))[0]
-        admitted = peak.search.part.admit(peak.y)
-        return (-math.inf, None) if admitted is None else (self.setting.value_at(x, admitted[0]), admitted[0])
-
-
-@contextmanager
-def oracle_for(setting: Setting) -> Iterator[Oracle]:
-    if setting.model.objective is not None:
-        yield TracedOracle(setting)
-        return
-    from exotic_minmax._methods.black_box.gradients import gradient_oracle
-
-    with gradient_oracle(setting) as oracle:
-        yield oracle
+        peak = self.separation.adversaries[0].peaks(x, 0.0, max(self.run.deadline, clock() + WIND_UP_SECONDS))[0]
+        admitted = peak.search.component.admit(peak.y)
+        return (-math.inf, None) if admitted is None else (self.instance.value_at(x, admitted[0]), admitted[0])

@@ -6,7 +6,15 @@ import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._methods.gradient.oracle import Oracle
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.starts import given_start
+from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.options import Options
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.instance import Instance
 
 _POINTS = 5
 _DIRECTIONS = 10
@@ -39,16 +47,16 @@ class Survey:
         return (step * _SLOW, step) if method == "gda" else (step, step)
 
 
-def survey(setting: Setting, oracle: Oracle, start: Floats) -> Survey:
-    nx, seed = setting.nx, setting.options.seed
-    points = np.hstack([setting.X.samples(_POINTS, seed), setting.Y.samples(_POINTS, seed + 1)])
-    widths = setting.upper - setting.lower
+def survey(instance: Instance, oracle: Oracle, start: Floats, seed: int) -> Survey:
+    nx = instance.nx
+    points = np.hstack([instance.X.samples(_POINTS, seed), instance.Y.samples(_POINTS, seed + 1)])
+    widths = instance.upper - instance.lower
     if not np.isfinite(widths).all():
         points[0] = start  # the samples cover only a window
     lengths = np.where(np.isfinite(widths), widths, np.maximum(1, np.abs(start)))
-    free, of_x = lengths > 0, np.arange(setting.width) < nx
+    free, of_x = lengths > 0, np.arange(instance.width) < nx
     reach = 1e-4 * lengths[free].min(initial=lengths.max())
-    points = np.clip(points, setting.lower + reach * free, setting.upper - reach * free)
+    points = np.clip(points, instance.lower + reach * free, instance.upper - reach * free)
 
     random, slopes, largest, least_x, least_y = np.random.default_rng(seed), [], [], [], []
     for point in points:
@@ -62,7 +70,7 @@ def survey(setting: Setting, oracle: Oracle, start: Floats) -> Survey:
         least_x.append(in_x.min())
         least_y.append(-in_y.max())
     slope = float(np.median(slopes))
-    # Where f is linear, a step should still cross only a part of the sets.
+    # Where f is linear, a step should still cross only a component of the sets.
     lipschitz = float(max(*largest, slope / (np.linalg.norm(lengths) or 1))) or 1.0
     return Survey(slope, lipschitz, float(min(least_x)) / lipschitz, float(min(least_y)) / lipschitz)
 

@@ -6,6 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import Graph
@@ -13,7 +16,7 @@ from exotic_minmax._expression.operations import VAR
 from exotic_minmax._expression.structure import terms, total
 from exotic_minmax._kernels.core import clock, inner_product
 from exotic_minmax._model.region import Region
-from exotic_minmax._proof.maximum import Aim, Deferred, Maximum, Planner, Prover, combined
+from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, combined
 
 
 class _Groups:
@@ -81,29 +84,29 @@ class _Blocks:
             (Deferred(planner, part, region), graph.tape(part), region.places) for part, region in blocks
         ]
 
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["independent blocks"] = None
         # Each block may rise above its value at v by an equal share of the slack. Blocks that fall short
         # of their targets must not add up to a miss, so the shares count as gaps.
         slack = (
-            max(aim.target - self.whole.value(v), aim.gap) if math.isfinite(self.whole.value(v)) else aim.gap
+            max(stop.target - self.whole.value(v), stop.gap) if math.isfinite(self.whole.value(v)) else stop.gap
         )
         slack, point, found = min(slack, 1e300) / len(self.blocks), v.copy(), []
         for prover, tape, places in self.blocks:
             target = tape.value(v) + slack
-            own = replace(aim, target=target if math.isfinite(target) else -math.inf, share=0.0)
-            best = prover.maximize(v, replace(own, gap=aim.gap / len(self.blocks)))
+            own = replace(stop, target=target if math.isfinite(target) else -math.inf, share=0.0)
+            best = yield from prover.maximize(v, replace(own, gap=stop.gap / len(self.blocks)))
             point[places] = best.point[places]
             found.append(replace(best, point=point))  # a copy of v for each block would grow quadratically
-        uppers = np.array([self.rest.enclosure(v, v)[1], *(part.upper for part in found)])
+        uppers = np.array([self.rest.enclosure(v, v)[1], *(part.bound.value for part in found)])
         spans = np.stack([np.full_like(uppers, -np.inf), np.maximum(uppers, -1e300)], axis=1)
         result = combined(inner_product(spans, np.ones_like(spans))[1], point, self.whole.value(point), found)
         if (
-            aim.is_met(result.upper, result.value)
-            or aim.target == -math.inf
+            stop.accepts_maximum(result.bound.value, result.value)
+            or stop.target == -math.inf
             or math.isnan(result.value)
-            or clock() > aim.deadline
+            or clock() > stop.deadline
         ):
             return result
-        overshoot = min(aim.share, 0.25) * max(result.value - aim.target, 0) if aim.share else 0.0
-        return self.maximize(point, replace(aim, target=-math.inf, gap=max(aim.gap, overshoot)))
+        overshoot = min(stop.share, 0.25) * max(result.value - stop.target, 0) if stop.share else 0.0
+        return (yield from self.maximize(point, replace(stop, target=-math.inf, gap=max(stop.gap, overshoot))))

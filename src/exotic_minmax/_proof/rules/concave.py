@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import CONCAVE, degree
 from exotic_minmax._expression.definite import ROUNDOFF, is_semidefinite
 from exotic_minmax._kernels.core import differences, inner_product, weighted_sum
 from exotic_minmax._model.program import SOLVED, Program, climber_for, descend
 from exotic_minmax._model.region import Region
-from exotic_minmax._model.result import weaker
 from exotic_minmax._proof.certificate import convex_bound, tangent_bound
-from exotic_minmax._proof.maximum import Aim, Deferred, Maximum, Planner, Prover, Rule, combined, moved
+from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, Rule, combined, moved
 
 _MAX_DENSE = 600
 
@@ -26,22 +28,18 @@ class _Attempt:
         self.planner, self.region, self.fallback = planner, region, Deferred(planner, node, region, rule)
         self.program = Program(planner.graph, region, [planner.graph.negative(node)])
 
-    def attempt(self, v: Floats, aim: Aim) -> Maximum:
+    def attempt(self, v: Floats, stop: StopRule) -> Maximum:
         raise NotImplementedError
 
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used[self.name] = None
-        first = self.attempt(v, aim)
-        if aim.is_met(first.upper, first.value) or math.isnan(first.value) or not self.region.is_bounded:
+        first = self.attempt(v, stop)
+        if stop.accepts_maximum(first.bound.value, first.value) or math.isnan(first.value) or not self.region.is_bounded:
             return first
-        second = self.fallback.maximize(first.point, aim)
+        second = yield from self.fallback.maximize(first.point, stop)
         best = first if first.value > second.value else second
-        return combined(
-            min(first.upper, second.upper),
-            best.point,
-            best.value,
-            [first if first.upper < second.upper else second],
-        )
+        limit = "" if first.bound.value < second.bound.value else second.limit
+        return Maximum(first.bound.tighter(second.bound), best.point, best.value, limit)
 
 
 def concave(planner: Planner, node: int, region: Region) -> Prover | None:
@@ -52,25 +50,25 @@ def concave(planner: Planner, node: int, region: Region) -> Prover | None:
     shown = degree(planner.graph, node, region.places) <= 1 or planner.curvature(node, region).shows(CONCAVE)
     if not shown and (not planner.assume_concave or (region.size < 3 and region.is_bounded)):
         return None
-    return _Concave(planner, node, region, "interval" if shown else "assumed")
+    return _Concave(planner, node, region, INTERVAL if shown else ASSUMED)
 
 
 class _Concave(_Attempt):
     name = "concave"
 
-    def __init__(self, planner: Planner, node: int, region: Region, proof: str) -> None:
+    def __init__(self, planner: Planner, node: int, region: Region, basis: Basis) -> None:
         super().__init__(planner, node, region, concave)
-        self.proof = proof
+        self.basis = basis
         self.climber = climber_for(planner.graph, region, self.program.nodes[0], len(planner.lower))
 
-    def attempt(self, v: Floats, aim: Aim) -> Maximum:
-        program, region, found = self.program, self.region, Maximum(math.inf, v, -math.inf)
+    def attempt(self, v: Floats, stop: StopRule) -> Maximum:
+        program, region, found = self.program, self.region, Maximum(NO_UPPER, v, -math.inf)
         if not region.conditions:
-            self.climber.deadline = aim.deadline
+            self.climber.deadline = stop.deadline
             points, values = self.climber.climb_from(v, v[None, region.places], 0)
             v = moved(v, region, points[0])
-            found = Maximum(-tangent_bound(program, v), v, -values[0], self.proof)
-        if aim.is_met(found.upper, found.value) or region.size > _MAX_DENSE:
+            found = Maximum(tangent_bound(program, v).negated().resting_on(self.basis), v, -values[0])
+        if stop.accepts_maximum(found.bound.value, found.value) or region.size > _MAX_DENSE:
             return found
         reach = 1e12 * region.scale
         window = (
@@ -78,14 +76,13 @@ class _Concave(_Attempt):
             np.minimum(region.upper, region.centre + reach),
         )
         solution = descend(
-            program.descent(convex=True), program.all_rows(v), v[region.places], window, aim.deadline, 1e-14
+            program.descent(convex=True), program.all_rows(v), v[region.places], window, stop.deadline, 1e-14
         )
         if solution.outcome != SOLVED:
             return found
-        bound, proof = convex_bound(program, solution, -max(aim.target, aim.gap - solution.value))
-        return Maximum(
-            min(found.upper, -bound), moved(v, region, solution.x), -solution.value, weaker(proof, self.proof)
-        )
+        bound = convex_bound(program, solution, -max(stop.target, stop.gap - solution.value))
+        upper = found.bound.tighter(bound.negated().resting_on(self.basis))
+        return Maximum(upper, moved(v, region, solution.x), -solution.value)
 
 
 def quadratic_on_ball(planner: Planner, node: int, region: Region) -> Prover | None:
@@ -113,13 +110,13 @@ class _TrustRegion(_Attempt):
 
     name = "quadratic on a ball"
 
-    def attempt(self, v: Floats, aim: Aim) -> Maximum:
+    def attempt(self, v: Floats, stop: StopRule) -> Maximum:
         region, (objective, condition) = self.region, self.program.tapes
         hessians = np.stack(
-            [tape.hessian_enclosure(v, v, aim.deadline + 0.1) for tape in (objective, condition)]
+            [tape.hessian_enclosure(v, v, stop.deadline + 0.1) for tape in (objective, condition)]
         )
         if not np.isfinite(hessians).all():
-            return Maximum(math.inf, v, -math.inf)
+            return Maximum(NO_UPPER, v, -math.inf)
         bend, metric = hessians.mean(axis=3)
         try:  # in u, with y = centre + axes u, the set is the unit ball and the Hessian is diagonal
             centre = v[region.places] - np.linalg.solve(metric, condition.gradient(v)[1])
@@ -128,11 +125,11 @@ class _TrustRegion(_Attempt):
             axes = np.linalg.inv(np.linalg.cholesky(metric / (2 * depth))).T
             spectrum, turn = np.linalg.eigh(axes.T @ bend @ axes)
         except np.linalg.LinAlgError:
-            return Maximum(math.inf, v, -math.inf)
+            return Maximum(NO_UPPER, v, -math.inf)
         axes = axes @ turn
         slope = axes.T @ objective.gradient(at_centre)[1]
         noise = 1e3 * region.size * ROUNDOFF * (np.abs(spectrum).max() + np.linalg.norm(slope)) + 1e-300
-        shift = _multiplier(spectrum, slope, max(-spectrum[0] + noise + aim.gap / 8, 0))
+        shift = _multiplier(spectrum, slope, max(-spectrum[0] + noise + stop.gap / 8, 0))
         u = -slope / (spectrum + shift)
         tangent_point = moved(v, region, centre + axes @ u)
         if spectrum[0] < 0:  # the hard case: slide along the lowest eigenvector to the boundary
@@ -146,12 +143,12 @@ class _TrustRegion(_Attempt):
             weights[1] >= 0
             and is_semidefinite(weighted_sum(weights, hessians.reshape(2, -1, 2)).reshape(*bend.shape, 2))
         ):
-            return Maximum(math.inf, point, value)
+            return Maximum(NO_UPPER, point, value)
         plane = weighted_sum(
             weights, np.stack([tape.tangent(tangent_point, tangent_point) for tape in (objective, condition)])
         )
         moves = np.vstack([[1.0, 1.0], differences(region.lower, region.upper, tangent_point[region.places])])
-        return Maximum(-inner_product(plane, moves)[0], point, value)
+        return Maximum(at_most(-inner_product(plane, moves)[0]), point, value)
 
 
 def _multiplier(spectrum: Floats, slope: Floats, shift: float) -> float:

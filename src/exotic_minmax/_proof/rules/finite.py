@@ -5,15 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import CONVEX, Curvature, degree
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.region import Region
-from exotic_minmax._proof.maximum import Aim, Maximum, Planner, Prover, moved
+from exotic_minmax._proof.maximum import Maximum, Planner, Prover, moved
 from exotic_minmax._proof.membership import may_satisfy
 from exotic_minmax._proof.rules.outer import best_of
 
-_CHUNK_WORK = 4_000_000  # nodes evaluated between looks at the clock
+_CHUNK_NODES = 4_000_000  # evaluated in one slice
+_ENCLOSURE_WORK = 10  # operations for one node
 
 
 def finite_set(planner: Planner, node: int, region: Region) -> Prover | None:
@@ -29,7 +33,7 @@ class _Finite:
 
     def cut_short(self, v: Floats, found: list[Maximum]) -> Maximum:
         """Out of time, the rows that are left lie in the region's box."""
-        return best_of([*found, Maximum(self.region.enclosure(self.tape, v)[1], v, -math.inf)])
+        return best_of([*found, Maximum(at_most(self.region.enclosure(self.tape, v)[1]), v, -math.inf)])
 
 
 class _Listed(_Finite):
@@ -40,18 +44,20 @@ class _Listed(_Finite):
             (planner.graph.tape(node, region.places), equal) for node, equal in region.conditions
         ]
 
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["finite set"] = None
-        found, step = [Maximum(-math.inf, v, -math.inf)], _CHUNK_WORK // self.tape.size + 1
+        found, step = [Maximum(at_most(-math.inf), v, -math.inf)], _CHUNK_NODES // self.tape.size + 1
         for start in range(0, len(self.rows), step):
-            if start and clock() > aim.deadline:
-                return self.cut_short(v, found)
+            if start:
+                yield Slice(_ENCLOSURE_WORK * _CHUNK_NODES, step / (len(self.rows) - start + step))
+                if clock() > stop.deadline or _ENCLOSURE_WORK * start * self.tape.size > stop.work:
+                    return self.cut_short(v, found)
             rows = self.rows[start : start + step]
             rows = rows[may_satisfy(self.conditions, rows, v)] if self.conditions else rows
             if len(rows):
                 uppers = self.tape.enclosures_at(v, rows)[:, 1]
                 point = moved(v, self.region, rows[uppers.argmax()])
-                found.append(Maximum(float(uppers.max()), point, self.tape.value(point)))
+                found.append(Maximum(at_most(uppers.max()), point, self.tape.value(point)))
         return best_of(found)
 
 
@@ -72,17 +78,16 @@ class _EachRow(_Finite):
             else inner.rules[-1](inner, node, rest)
         )
 
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
-        assert self.prover is not None
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["finite set"] = None
         found: list[Maximum] = []
         for row in self.rows:
-            if found and clock() > aim.deadline:
+            if found and clock() > stop.deadline:
                 return self.cut_short(v, found)
             point = v.copy()
             point[self.run] = row
-            found = [best_of([*found, self.prover.maximize(point, aim)])]
-            aim = replace(aim, target=max(aim.target, found[0].value))
+            found = [best_of([*found, (yield from self.prover.maximize(point, stop))])]
+            stop = replace(stop, target=max(stop.target, found[0].value))
         return found[0]
 
 

@@ -10,6 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import ZERO
@@ -17,7 +20,7 @@ from exotic_minmax._expression.operations import ADD, MUL, VAR
 from exotic_minmax._expression.structure import terms, total
 from exotic_minmax._kernels.core import inner_product, weighted_sum
 from exotic_minmax._model.region import Region
-from exotic_minmax._proof.maximum import Aim, Maximum, Planner, Prover, combined, moved
+from exotic_minmax._proof.maximum import Maximum, Planner, Prover, combined, moved
 from exotic_minmax._proof.membership import spread_points
 
 _MAX_FORMS = 64
@@ -122,7 +125,7 @@ class _Merged:
         )
         self.prover = inner.plan(graph.substitute(node, changes), self.reduced, after=linear_forms)
 
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["linear forms"] = None
         region, y = self.region, v[self.region.places]
         merged, errors = y.copy(), np.zeros(len(self.tapes))
@@ -133,7 +136,7 @@ class _Merged:
                 errors[k] += max(
                     map(abs, inner_product(_misfit(slope[members], proportions), self.spans[members]))
                 )
-        found = self.prover.maximize(np.append(moved(v, region, merged), errors * (1 + 1e-9)), aim)
+        found = yield from self.prover.maximize(np.append(moved(v, region, merged), errors * (1 + 1e-9)), stop)
         y = found.point[region.places]
         for members, proportions in self.groups:  # back along the diagonal on which u runs through its range
             ends = np.where((proportions > 0)[:, None], self.spans[members], self.spans[members, ::-1])
@@ -141,7 +144,7 @@ class _Merged:
             share = np.clip((y[members[0]] - least) / (most - least), 0, 1) if most > least else 0
             y[members] = np.clip(ends @ [1 - share, share], *self.spans[members].T)
         point = moved(v, region, y)
-        return combined(found.upper, point, self.whole.value(point), [found])
+        return combined(found.bound.value, point, self.whole.value(point), [found])
 
 
 def _misfit(slopes: Floats, proportions: Floats) -> Floats:

@@ -3,12 +3,15 @@
 import math
 from dataclasses import replace
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.operations import ABS, FUNCTIONS, SQR, SQRT
 from exotic_minmax._expression.structure import pieces, terms
 from exotic_minmax._kernels.core import apply_to_range
 from exotic_minmax._model.region import Region
-from exotic_minmax._proof.maximum import Aim, Deferred, Maximum, Planner, Prover, combined
+from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, combined
 
 
 def constant(planner: Planner, node: int, region: Region) -> Prover | None:
@@ -19,8 +22,8 @@ class _Constant:
     def __init__(self, planner: Planner, node: int) -> None:
         self.tape = planner.graph.tape(node)
 
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
-        return Maximum(self.tape.enclosure(v, v)[1], v, self.tape.value(v))
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
+        return at_once(Maximum(at_most(self.tape.enclosure(v, v)[1]), v, self.tape.value(v)))
 
 
 def outer_maximum(planner: Planner, node: int, region: Region) -> Prover | None:
@@ -40,19 +43,19 @@ class Largest:
     def __init__(self, planner: Planner, provers: list[Prover]) -> None:
         self.planner, self.provers = planner, provers
 
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["outer maximum"] = None
         found = []
         for prover in self.provers:
-            found.append(prover.maximize(v, aim))
-            if found[-1].value > aim.target:
-                aim = replace(aim, target=found[-1].value)
+            found.append((yield from prover.maximize(v, stop)))
+            if found[-1].value > stop.target:
+                stop = replace(stop, target=found[-1].value)
         return best_of(found)
 
 
 def best_of(found: list[Maximum]) -> Maximum:
     best = max(found, key=lambda part: math.inf if math.isnan(part.value) else part.value)
-    return combined(max(part.upper for part in found), best.point, best.value, found)
+    return combined(max(part.bound.value for part in found), best.point, best.value, found)
 
 
 def outer_monotone(planner: Planner, node: int, region: Region) -> Prover | None:
@@ -81,7 +84,7 @@ class _Monotone:
         self.prover = planner.plan(inner, region)
         self.factor, self.rest, self.whole = (planner.graph.tape(part) for part in (factor, rest, node))
 
-    def maximize(self, v: Floats, aim: Aim) -> Maximum:
+    def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["outer monotone function"] = None
         (least, most), rest = self.factor.enclosure(v, v), self.rest.enclosure(v, v)[1]
 
@@ -91,22 +94,20 @@ class _Monotone:
             except (ValueError, ArithmeticError):
                 return -math.inf
 
-        level = max(aim.target, self.whole.value(v))
-        gap = inner_level(level + aim.gap) - inner_level(level)
-        target = inner_level(aim.target - 1e-14 * (abs(aim.target) + abs(rest)))  # the way back rounds up
-        found = self.prover.maximize(
+        level = max(stop.target, self.whole.value(v))
+        gap = inner_level(level + stop.gap) - inner_level(level)
+        target = inner_level(stop.target - 1e-14 * (abs(stop.target) + abs(rest)))  # the way back rounds up
+        found = yield from self.prover.maximize(
             v,
             replace(
-                aim,
+                stop,
                 target=-math.inf if math.isnan(target) else target,
                 gap=gap if 0 <= gap < math.inf else 0.0,
             ),
         )
         top = apply_to_range(
-            self.op, min(found.upper, 1e300), max(found.upper, 0) if self.op == SQRT else found.upper
+            self.op, min(found.bound.value, 1e300), max(found.bound.value, 0) if self.op == SQRT else found.bound.value
         )[1]
         scaled = math.nextafter(top * (most if top >= 0 else least), math.inf) if top and most else 0.0
         upper = math.nextafter(scaled + rest, math.inf) if rest else scaled
-        return combined(
-            math.inf if math.isnan(upper) else upper, found.point, self.whole.value(found.point), [found]
-        )
+        return combined(upper, found.point, self.whole.value(found.point), [found])

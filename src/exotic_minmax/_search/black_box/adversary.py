@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._methods.setting import Setting
+from exotic_minmax._model.options import Options
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._search.black_box.descent import Cut, Step, Visit, polish
 from exotic_minmax._search.black_box.exploration import explore, hilltops
 from exotic_minmax._search.black_box.geometry import Patch, Space
@@ -37,9 +39,9 @@ class Peak:
 class Arena:
     """The two sets and the accuracy that all searches of a run share."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.options, self.noise = setting, setting.options, Noise()
-        self.X, self.Y = Space(setting.X), Space(setting.Y)
+    def __init__(self, instance: Instance, options: Options, wording: Wording) -> None:
+        self.instance, self.options, self.wording, self.noise = instance, options, wording, Noise()
+        self.X, self.Y = Space(instance.X), Space(instance.Y)
         self.room = max(len(patch.free) for patch in self.X.patches) + 1  # peaks that can bind together
 
     @property
@@ -158,7 +160,7 @@ class Adversary:
         space = self.arena.Y
         if a.column != b.column or np.abs((a.y - b.y) / space.scale).max() > 2e-3:
             return False
-        return not (a.y != b.y)[space.patch_at(a.y).part.region.discrete].any()
+        return not (a.y != b.y)[space.patch_at(a.y).component.region.discrete].any()
 
 
 def highest(peaks: list[Peak], count: int) -> list[Peak]:

@@ -1,6 +1,7 @@
 """Tests of convexity on values, and the lower bound that assume="convex" allows."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,22 +9,23 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._search.black_box.adversary import Adversary, Arena, Peak, heights, highest
 from exotic_minmax._search.black_box.geometry import Patch
 from exotic_minmax._search.black_box.landscapes import revalued
-from exotic_minmax._search.black_box.planes import ROUNDING, Plane, least_over_x
+from exotic_minmax._proof.planes import ROUNDING, Plane, Surroundings, least_over_x
+from exotic_minmax._proof.bound import NO_LOWER
 from exotic_minmax._search.black_box.tasks import VALUES, Task, pairs, point_of, together, values_at
 
 
-class Convexity:
-    def __init__(self, arena: Arena, answers: dict[bytes, Floats]) -> None:
-        self.arena, self.answers = arena, answers
+class ConvexityTests:
+    def __init__(self, arena: Arena, answers: dict[bytes, Floats], check: Callable[[], None]) -> None:
+        self.arena, self.answers, self.check = arena, answers, check  # `check` raises at the time limit
         self.against: dict[str, str] = {}  # the evidence against "convex" in x and "concave" in y
-        self.lower = -math.inf
+        self.lower = NO_LOWER
 
     def _refute(self, shape: str, column: int, v: Floats, amount: float) -> None:
-        setting = self.arena.setting
-        side = "above" if (shape == "convex") == (column > 0 or setting.sign > 0) else "below"
+        wording = self.arena.wording
+        side = "above" if (shape == "convex") == (column > 0 or wording.sign > 0) else "below"
         self.against.setdefault(
             shape,
-            f"at {setting.problem._describe(v)}, {'a for_all constraint' if column else 'f'} is {amount:.3g} "
+            f"at {wording.point(v)}, {'a for_all constraint' if column else 'f'} is {amount:.3g} "
             f"{side} what its values at other points allow",
         )
 
@@ -87,21 +89,23 @@ class Convexity:
                 break
             found = yield from together(self._plane(patch, point, peak) for peak in chosen)
             planes += [plane for plane in found if plane is not None]
-            bound, target = least_over_x(patch, planes, x, value, max(violation, 0), arena.setting.run.check)
-            self.lower = max(self.lower, bound)
-            if target is None or not len(target) or value - self.lower <= 2 * arena.tolerance(value):
+            origins = patch.offset(np.reshape([plane.point for plane in planes], (-1, len(x))), x)
+            around = Surroundings(patch.offset(patch.lower, x), patch.offset(patch.upper, x), *patch.limits(x), origins)
+            bound, target = least_over_x(planes, around, value, max(violation, 0), self.check)
+            self.lower = self.lower.tighter(bound)
+            if target is None or not len(target) or value - self.lower.value <= 2 * arena.tolerance(value):
                 break
             if np.abs(target).max() < 1e-3 * radius:  # the planes are level, and all directions alike
                 target[done // 2 % len(target)] = radius * (-1) ** done
             stretch = radius / np.abs(target).max()
-            moved = patch.moved(x, target * (stretch if self.lower == -math.inf else min(1, stretch)))
+            moved = patch.moved(x, target * (stretch if self.lower.says_nothing else min(1, stretch)))
             point = x if moved is None else moved
             chosen = yield from revalued(point, peaks)
-            if self.lower == -math.inf:  # the scenarios that bind at x may not hold it in on all sides
+            if self.lower.says_nothing:  # the scenarios that bind at x may not hold it in on all sides
                 chosen = yield from adversary.search(point, highest(chosen, 1), thorough=False)
             chosen = highest(chosen, 2)
             if done >= arena.room:
-                radius = min(radius * (1.5 if self.lower > -math.inf else 3), 5)
+                radius = min(radius * (3 if self.lower.says_nothing else 1.5), 5)
         self._test_planes(patch, planes)
 
     def _plane(self, patch: Patch, near: Floats, peak: Peak) -> Task[Plane | None]:
@@ -125,22 +129,22 @@ class Convexity:
         if bend.min(initial=0) < -1e4 * ROUNDING * terms - 10 * noise.most:
             self._refute("convex", peak.column, points[0], -bend.min())
         doubt = (np.abs(bend) + 2 * error) / step @ np.abs(basis)
-        return Plane(peak, point, values[0] - error, slope, doubt)
+        return Plane(peak.column, peak.y, point, values[0] - error, slope, doubt)
 
     def _test_planes(self, patch: Patch, planes: list[Plane]) -> None:
         """Every value so far at a plane's scenario must lie above the plane."""
-        nx, asked = self.arena.setting.nx, {(plane.peak.y + 0.0).tobytes(): list[bytes]() for plane in planes}
+        nx, asked = self.arena.instance.nx, {(plane.y + 0.0).tobytes(): list[bytes]() for plane in planes}
         for question in self.answers:
             if question.startswith(VALUES) and question[1 + 8 * nx :] in asked:
                 asked[question[1 + 8 * nx :]].append(question)
         for plane in planes:
-            own = asked[(plane.peak.y + 0.0).tobytes()]
+            own = asked[(plane.y + 0.0).tobytes()]
             offsets = patch.offset(np.array([point_of(question)[:nx] for question in own]), plane.point)
-            values = np.array([self.answers[question][plane.peak.column] for question in own])
+            values = np.array([self.answers[question][plane.column] for question in own])
             excess = plane.value + offsets @ plane.slope - np.abs(offsets) @ plane.doubt - values
             size = abs(plane.value) + (1 + np.abs(offsets)) @ np.abs(plane.slope)
             if (excess > 1e-9 * size + 10 * self.arena.noise.most).any():
-                self._refute("convex", plane.peak.column, pairs(plane.point, plane.peak.y)[0], excess.max())
+                self._refute("convex", plane.column, pairs(plane.point, plane.y)[0], excess.max())
 
 
 def _midpoints(patch: Patch, ends: Floats, others: Floats) -> Floats:
@@ -151,7 +155,7 @@ def _midpoints(patch: Patch, ends: Floats, others: Floats) -> Floats:
 def _directions(patch: Patch, point: Floats) -> Floats:
     """An orthonormal basis, by rows, of the directions that the equalities allow."""
     normals = [
-        tape.gradient(patch.part.at(point))[1][patch.free] * patch.scale
+        tape.gradient(patch.component.at(point))[1][patch.free] * patch.scale
         for tape, equal in patch.conditions
         if equal
     ]
@@ -163,12 +167,12 @@ def _directions(patch: Patch, point: Floats) -> Floats:
 
 def _with_room(patch: Patch, near: Floats, basis: Floats, step: float) -> Floats | None:
     """A point close by, from which a step either way in each direction stays in the set."""
-    assert patch.part.anchor is not None
+    assert patch.component.anchor is not None
     moves = np.zeros((2 * len(basis), len(near)))
     moves[:, patch.free] = step * np.vstack([basis, -basis]) * patch.scale
-    margin = np.minimum(patch.part.region.scale, patch.upper - patch.lower) / 2
+    margin = np.minimum(patch.component.region.scale, patch.upper - patch.lower) / 2
     inside = (
-        patch.part.anchor if patch.conditions else np.clip(near, patch.lower + margin, patch.upper - margin)
+        patch.component.anchor if patch.conditions else np.clip(near, patch.lower + margin, patch.upper - margin)
     )
     for share in (0, *(step * 4.0 ** np.arange(1, 10))):
         point = near + min(share, 1) * (inside - near)
@@ -177,7 +181,7 @@ def _with_room(patch: Patch, near: Floats, basis: Floats, step: float) -> Floats
             (patch.lower <= around).all()
             and (around <= patch.upper).all()
             and all(
-                tape.value(patch.part.at(z)) <= 0
+                tape.value(patch.component.at(z)) <= 0
                 for tape, equal in patch.conditions
                 if not equal
                 for z in around

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._methods.run import Stop
+from exotic_minmax._model.status import Stop
 from exotic_minmax._search.black_box.adversary import Adversary, Arena, Peak, highest
-from exotic_minmax._search.black_box.convexity import Convexity
+from exotic_minmax._search.black_box.convexity import ConvexityTests
 from exotic_minmax._search.black_box.descent import FAR_OUT, FEASIBLE, Descent, Visit, polish
 from exotic_minmax._search.black_box.exploration import explore, hilltops
 from exotic_minmax._search.black_box.landscapes import Peaks, Scenarios, revalued
@@ -27,7 +27,7 @@ _RUNAWAY = (
 
 
 class Exchange:
-    def __init__(self, arena: Arena, convexity: Convexity, on_round: Callable[[], Task[None]]) -> None:
+    def __init__(self, arena: Arena, convexity: ConvexityTests, on_round: Callable[[], Task[None]]) -> None:
         self.arena, self.adversary, self.convexity, self.on_round = (
             arena,
             Adversary(arena),

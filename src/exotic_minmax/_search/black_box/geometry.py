@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._proof.membership import Domain, Part
+from exotic_minmax._proof.membership import Domain, Component
 
 FINE_STEP = 3e-8
 _MAX_LISTED_INTEGERS = 512
@@ -16,18 +16,18 @@ _MAX_LISTED_INTEGERS = 512
 class Patch:
     """One region. Steps and slopes are in its continuous variables, each divided by its scale."""
 
-    def __init__(self, part: Part) -> None:
-        region = part.region
-        self.part, self.lower, self.upper = part, region.lower, region.upper
+    def __init__(self, component: Component) -> None:
+        region = component.region
+        self.component, self.lower, self.upper = component, region.lower, region.upper
         self.free = np.flatnonzero((region.lower < region.upper) & ~region.discrete)
         self.scale = region.scale[self.free]
         self.integers = np.flatnonzero(region.integer & (region.lower < region.upper))
         self.conditions = [
-            (part.graph.tape(node, region.places), equal) for node, equal in region.all_conditions(part.graph)
+            (component.graph.tape(node, region.places), equal) for node, equal in region.all_conditions(component.graph)
         ]
 
     def admit(self, point: Floats) -> Floats | None:
-        admitted = self.part.admit(point)
+        admitted = self.component.admit(point)
         return None if admitted is None else admitted[0]
 
     def moved(self, point: Floats, step: Floats) -> Floats | None:
@@ -44,7 +44,7 @@ class Patch:
         """The values and slopes of the conditions as rows <= 0. An equality gives two."""
         values, slopes = [], []
         for tape, equal in self.conditions:
-            value, gradient = tape.gradient(self.part.at(point))
+            value, gradient = tape.gradient(self.component.at(point))
             slope = np.nan_to_num(gradient[self.free] * self.scale, posinf=0, neginf=0)
             values += [-1e-14 * np.abs(slope).sum()] * 2 if equal else [min(value, 0)]
             slopes += [slope, -slope] if equal else [slope]
@@ -117,7 +117,7 @@ class Space:
 
     def __init__(self, domain: Domain) -> None:
         self.domain, self.dimension = domain, domain.atlas.dimension
-        self.patches = [Patch(part) for part in domain.parts if part.anchor is not None]
+        self.patches = [Patch(component) for component in domain.components if component.anchor is not None]
         width = domain.upper - domain.lower
         self.scale = np.where((width > 0) & np.isfinite(width), width, 1)
         self._is_plain = not any(patch.conditions for patch in self.patches)
@@ -125,7 +125,7 @@ class Space:
     def patch_at(self, point: Floats) -> Patch:
         if len(self.patches) == 1:
             return self.patches[0]
-        return next((patch for patch in self.patches if patch.part.holds(point)), self.patches[0])
+        return next((patch for patch in self.patches if patch.component.holds(point)), self.patches[0])
 
     def points(self, units: Floats, around: Floats | None = None) -> Floats:
         """From the unit cube into the set. Where it is unbounded, the window covers the point `around`."""
@@ -135,12 +135,12 @@ class Space:
         for point in points:
             patch, wide = self.patch_at(point), point
             if around is not None:
-                region = patch.part.region
+                region = patch.component.region
                 factor = np.ceil(3 * np.maximum(1, np.abs(around - region.centre) / region.scale))
                 stretched = region.centre + factor * (point - region.centre)
                 wide = np.where(np.isfinite(region.upper - region.lower), point, stretched)
             admitted = patch.admit(wide)
-            point[:] = patch.part.anchor if admitted is None else admitted
+            point[:] = patch.component.anchor if admitted is None else admitted
         return points
 
     def corners(self, most: int) -> Floats:
@@ -157,7 +157,7 @@ class Space:
         """All its points, if they are few or were given as a list, in which no order can guide a search."""
         tables = []
         for patch in self.patches:
-            rows = patch.part.region.listed()
+            rows = patch.component.region.listed()
             if rows is None or (len(patch.integers) and len(rows) > _MAX_LISTED_INTEGERS):
                 return None
             tables.append(rows[[patch.admit(row) is not None for row in rows]] if patch.conditions else rows)

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import solve_linear_rows
-from exotic_minmax._search.black_box.adversary import Peak
-from exotic_minmax._search.black_box.geometry import Patch
 
 ROUNDING = 32 * 2.0**-53
 
@@ -23,30 +24,39 @@ ROUNDING = 32 * 2.0**-53
 class Plane(NamedTuple):
     """column(z, y) >= value + slope . d - doubt . |d|, for d = the scaled offset of z from `point`."""
 
-    peak: Peak
+    column: int  # 0 is the objective, the others are constraints
+    y: Floats
     point: Floats
     value: float
     slope: Floats
     doubt: Floats
 
 
+class Surroundings(NamedTuple):
+    """X and the planes' points in scaled offsets d from x. The conditions give limits + normals . d <= 0."""
+
+    below: Floats
+    above: Floats
+    limits: Floats
+    normals: Floats
+    origins: Floats
+
+
 def least_over_x(
-    patch: Patch, planes: list[Plane], x: Floats, value: float, violation: float, check: Callable[[], None]
-) -> tuple[float, Floats | None]:
+    planes: list[Plane], around: Surroundings, value: float, violation: float, check: Callable[[], None]
+) -> tuple[Bound, Floats | None]:
     """A bound over all of X, and the offset from x at which the planes most need help.
 
     The planes are minimized over a window around x. A convex function that is nowhere lower on the window's
     open sides than at x is no lower beyond them; with constraints, that function has a penalty on them.
     `check` raises at the time limit.
     """
-    if all(plane.peak.column for plane in planes):
-        return -math.inf, None
-    below, above = patch.offset(patch.lower, x), patch.offset(patch.upper, x)
-    limits, normals = patch.limits(x)
-    origins = patch.offset(np.array([plane.point for plane in planes]), x)
+    if all(plane.column for plane in planes):
+        return NO_LOWER, None
+    below, above, limits, normals, origins = around
     slopes, doubts = np.array([p.slope for p in planes]), np.array([p.doubt for p in planes])
     heights = np.array([plane.value for plane in planes]) - (slopes * origins).sum(axis=1)
-    hard = np.array([plane.peak.column > 0 for plane in planes] + [True] * len(limits))
+    hard = np.array([plane.column > 0 for plane in planes] + [True] * len(limits))
     slopes = np.vstack([slopes, normals])
 
     def least(lower: Floats, upper: Floats) -> tuple[float, float, Floats]:
@@ -91,4 +101,4 @@ def least_over_x(
             best = max(best, bound)
         elif best == -math.inf and width == 1:
             target = min(open_sides, key=lambda side: side[0])[2]
-    return best, target
+    return at_least(best, ASSUMED), target

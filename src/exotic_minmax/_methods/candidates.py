@@ -1,0 +1,57 @@
+"""Prove what search has found of a decision, and hand back to search what the proof comes across."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from exotic_minmax._proof.bound import Bound
+from exotic_minmax._proof.decision import MAX_VIOLATION, Guarantee, WorstCaseProver, largest
+from exotic_minmax._proof.slices import Resumable, StopRule
+from exotic_minmax._search.separation import Candidate, Separation
+
+_CONSTRAINT_GAP = 1e-9  # a constraint with more room than this need not be bounded closer to its peak
+_SIZED_SAMPLES = 500
+_CUSP = 1e50  # a larger slope stands for an infinite one, and says nothing of size
+
+
+def prove(
+    candidate: Candidate,
+    separation: Separation,
+    prover: WorstCaseProver,
+    stop: StopRule,
+    despite_violation: bool = False,
+) -> Resumable[None]:
+    """Bound the constraints and then, if they hold, the objective. It sets the candidate's guarantee."""
+    known, limits = candidate.guarantee or Guarantee(candidate.membership), [""]
+
+    def bound(function: int, stop: StopRule) -> Resumable[Bound]:
+        adversary, peaks = separation.adversaries[function], candidate.peaks[function]
+        hints = adversary.hints_from(peaks)
+        upper, maxima = yield from prover.maximize(function, candidate.x, hints, stop)
+        met = adversary.peaks_met(candidate.x, maxima, hints, stop.deadline)
+        peaks[:0] = [p for p in met if p.value > peaks[0].value and p.search.component.admit(p.y)]
+        limits.extend(maximum.limit for maximum in maxima.values())
+        return upper
+
+    violations, is_feasible = [], True
+    for function in range(1, len(candidate.peaks)):
+        found = candidate.peaks[function][0].value
+        gap = min(-found / 2, _CONSTRAINT_GAP) if found < 0 else allowance(candidate, separation, function) / 100
+        violations.append((yield from bound(function, replace(stop, target=0.0, gap=gap))))
+        if violations[-1].value > 0:
+            is_feasible &= violations[-1].value <= allowance(candidate, separation, function)
+    worst = known.worst.tighter((yield from bound(0, stop))) if is_feasible or despite_violation else known.worst
+    limit = "memory" if "memory" in limits else ""
+    candidate.guarantee = Guarantee(known.membership, worst, known.violation.tighter(largest(violations)), limit)
+
+
+def allowance(candidate: Candidate, separation: Separation, function: int) -> float:
+    """By how much a constraint that leaves no room may be broken: little in itself, and against its size."""
+    instance, peak = separation.instance, candidate.peaks[function][0]
+    v, X = np.concatenate([candidate.x, peak.y]), instance.X
+    slope = instance.graph.tape(instance.functions[function], X.places).gradient(v)[1]
+    lengths = np.abs(candidate.x) + np.minimum(X.upper - X.lower, 1)
+    values = peak.search.tape.values_at(v, peak.search.samples.points[:_SIZED_SAMPLES])
+    sizes = np.abs([np.abs(slope) @ lengths, *values])
+    return MAX_VIOLATION * min(sizes[sizes < _CUSP].max(initial=0), 1)

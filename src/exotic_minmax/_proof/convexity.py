@@ -1,0 +1,106 @@
+"""What is shown of an instance's curvature, and the forms of its functions that show it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degree, is_plainly_not_convex
+from exotic_minmax._expression.structure import pieces
+from exotic_minmax._model.program import Program
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, Basis
+from exotic_minmax._proof.branching import GlobalSolver
+from exotic_minmax._proof.instance import Instance
+from exotic_minmax._proof.membership import Domain
+from exotic_minmax._proof.slices import StopRule, finish
+
+_SIGN_WORK = 1e6  # a millisecond for each coefficient whose sign is asked for
+
+
+class Convexity:
+    """`assume` is the option of that name. Each answer is found on first use."""
+
+    def __init__(self, instance: Instance, assume: str | None, deadline: float) -> None:
+        self.instance, self.graph, self.assume, self.deadline = instance, instance.graph, assume, deadline
+
+    @cached_property
+    def pieces(self) -> list[list[int]]:
+        """For each function, expressions whose largest it is."""
+        instance, whole = self.instance, [0] if self.assume == "concave" else []
+        return [
+            [node] if k in whole else pieces(self.graph, node, instance.lower, instance.upper)
+            for k, node in enumerate(instance.functions)
+        ]
+
+    @cached_property
+    def in_x(self) -> Basis | None:
+        """The basis on which all functions are convex in x."""
+        return INTERVAL if all(self._convex_forms) else ASSUMED if self.assume == "convex" else None
+
+    @cached_property
+    def concave_in_y(self) -> Basis | None:
+        """The basis on which the objective is concave in y, over a convex Y."""
+        instance, graph = self.instance, self.graph
+        if not instance.Y.is_convex:
+            return None
+        objective, places = instance.objective, instance.Y.places
+        if degree(graph, objective, places) <= 1 or (
+            not is_plainly_not_convex(graph, graph.negative(objective), places, instance.lower, instance.upper)
+            and self._curvature(objective, instance.Y).shows(CONCAVE)
+        ):
+            return INTERVAL
+        return ASSUMED if self.assume == "concave" else None
+
+    @cached_property
+    def master_forms(self) -> list[list[int]]:
+        """For each function, the expressions that the master problem takes."""
+        if self.in_x is None:
+            return self.pieces
+        return [form or [node] for form, node in zip(self._convex_forms, self.instance.functions, strict=True)]
+
+    @cached_property
+    def problem_class(self) -> str:
+        """Named as for a minimization."""
+        convex = self.in_x is not None and self.instance.X.is_convex
+        if self.instance.model.for_all:
+            return f"{'convex' if convex else 'non-convex'} semi-infinite"
+        return ("convex-" if convex else "non-convex-") + ("concave" if self.concave_in_y else "non-concave")
+
+    def obstacle(self) -> tuple[int, int] | None:
+        """The first function that is not shown to be convex in x, and the node at which the rules fail."""
+        function = next((k for k, form in enumerate(self._convex_forms) if form is None), None)
+        if function is None:
+            return None
+        return function, self._curvature(self.instance.functions[function], self.instance.X).obstacle(CONVEX)
+
+    @cached_property
+    def _convex_forms(self) -> list[list[int] | None]:
+        """For each function, its pieces or itself, if those are shown to be convex in x."""
+        forms: list[list[int] | None] = []
+        for node, split in zip(self.instance.functions, self.pieces, strict=True):
+            if all(map(self._shows_convex, split)):
+                forms.append(split)
+            else:
+                forms.append([node] if split != [node] and self._shows_convex(node) else None)
+        return forms
+
+    def _shows_convex(self, node: int) -> bool:
+        X = self.instance.X
+        return degree(self.graph, node, X.places) <= 1 or self._curvature(node, X).shows(CONVEX)
+
+    def _curvature(self, node: int, domain: Domain) -> Curvature:
+        instance = self.instance
+        sign_of = self._sign_on_y if domain is instance.X else None
+        return Curvature(self.graph, node, domain.places, instance.lower, instance.upper, sign_of)
+
+    def _sign_on_y(self, node: int) -> int:
+        """The sign of a coefficient over Y, where a short search proves one."""
+        Y, v = self.instance.Y, np.zeros(self.instance.width)
+        if not Y.is_bounded or any(component.region.tables for component in Y.components):
+            return 0
+        stop = StopRule(0.0, 0.0, deadline=self.deadline, work=_SIGN_WORK)
+        for sign, signed in ((1, node), (-1, self.graph.negative(node))):
+            programs = [Program(self.graph, component.region, [signed]) for component in Y.components]
+            minima = (finish(GlobalSolver(p).refute(p.all_rows(v), stop, p.region.centre)) for p in programs)
+            if all(found.bound.value >= 0 and found.bound.basis is INTERVAL for found in minima):
+                return sign
+        return 0

@@ -1,0 +1,163 @@
+"""The separation problem: find the scenarios that cut a decision off."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._errors import InputError
+from exotic_minmax._expression.curvature import degree
+from exotic_minmax._kernels.core import Climber
+from exotic_minmax._model.program import Solution
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._proof.bound import Basis
+from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.decision import Guarantee
+from exotic_minmax._proof.membership import Member
+from exotic_minmax._proof.scenarios import Scenarios
+from exotic_minmax._search.adversary import Adversary, Peak
+from exotic_minmax._search.peaks import Samples
+
+_CLIMB_ACCURACY = 1e-3  # of the tolerance
+_GOLDEN_STEP = 0.6180339887  # spreads any number of picks evenly
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A decision, with what search has found of it and what has been proved."""
+
+    x: Floats
+    peaks: list[list[Peak]]  # of each function, highest first
+    membership: Basis | None  # the basis on which x lies in X, if it does
+    solution: Solution | None = None
+    guarantee: Guarantee | None = None
+
+    @property
+    def worst(self) -> float:
+        return self.peaks[0][0].value
+
+    @property
+    def excess(self) -> float:
+        """The largest for_all constraint found."""
+        return max([peaks[0].value for peaks in self.peaks[1:]]) if len(self.peaks) > 1 else -math.inf
+
+    @property
+    def is_usable(self) -> bool:
+        return self.membership is not None and self.worst < math.inf and self.excess < math.inf
+
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        """Least is best. Any feasible decision comes before any other."""
+        return not self.is_usable, max(self.excess, 0), self.worst
+
+
+class Separation:
+    """An adversary for each function. `owners` gives, for each function of the master problem, whose it is."""
+
+    def __init__(self, convexity: Convexity, wording: Wording, seed: int) -> None:
+        self.instance, self.wording, self.pieces = convexity.instance, wording, convexity.pieces
+        self.nx, forms = self.instance.nx, convexity.master_forms
+        self.samples = [Samples(component, self.nx, seed) for component in self.instance.Y.components]
+        self.adversaries = [Adversary(k, own, self.samples, self.nx, wording) for k, own in enumerate(self.pieces)]
+        self.owners = [k for k, form in enumerate(forms) for _ in form]
+        self._firsts = np.searchsorted(self.owners, range(len(forms))).tolist()
+        self._split = [form == pieces for form, pieces in zip(forms, self.pieces, strict=True)]
+
+    @property
+    def evaluations(self) -> int:
+        return sum(adversary.evaluations for adversary in self.adversaries)
+
+    @property
+    def work(self) -> int:
+        return sum(adversary.work for adversary in self.adversaries)
+
+    def search(self, x: Floats, membership: Basis | None, tolerance: float, deadline: float) -> Candidate:
+        peaks = [
+            adversary.peaks(x, 0.0 if k else _CLIMB_ACCURACY * tolerance, deadline)
+            for k, adversary in enumerate(self.adversaries)
+        ]
+        return Candidate(x, peaks, membership)
+
+    def search_again(self, candidate: Candidate, solution: Solution, tolerance: float, deadline: float) -> None:
+        """Also climb from the scenarios that hold a solution in place."""
+        for function, v in zip(*solution.rows.chosen(solution.held), strict=True):
+            if function < len(self.owners):
+                for _, search in self.adversaries[self.owners[function]].searches:
+                    if not search.samples.complete and search.component.holds(v[self.nx :]):
+                        search.remember(v[self.nx :])
+        found = self.search(candidate.x, candidate.membership, tolerance, deadline).peaks
+        candidate.peaks = [
+            max(pair, key=lambda peaks: peaks[0].value) for pair in zip(found, candidate.peaks, strict=True)
+        ]
+
+    def require_finite(self, candidate: Candidate) -> None:
+        for function, (peak, *_) in enumerate(candidate.peaks):
+            if peak.value == math.inf or (peak.value == -math.inf and function == 0):
+                name, place = self.wording.function(function), self.wording.point(np.r_[candidate.x, peak.y])
+                raise InputError(f"{name} is infinite at {place}. Tighten the sets, or change it.")
+
+    # From peaks to rows of the master problem
+
+    def master_function(self, function: int, peak: Peak) -> int:
+        return self._firsts[function] + peak.piece * self._split[function]
+
+    def add(self, scenarios: Scenarios, function: int, peak: Peak) -> bool:
+        member = peak.search.component.admit(peak.y)
+        return member is not None and scenarios.add(self.master_function(function, peak), member)
+
+    def add_cuts(self, scenarios: Scenarios, candidate: Candidate, level: float) -> int:
+        """Add the objective's peaks above a level, and the constraints' above 0. Returns how many are new."""
+        added = 0
+        for function, peaks in enumerate(candidate.peaks):
+            for peak in peaks[: 2 * self.nx + 6]:
+                if peak.value <= (0 if function else level):
+                    break
+                added += self.add(scenarios, function, peak)
+        return added
+
+    def add_everywhere(self, scenarios: Scenarios, y: Member | None) -> None:
+        """One scenario for all of the master's functions that it can change."""
+        for function, owner in enumerate(self.owners):
+            if y is not None and not (self.adversaries[owner].is_certain and function in scenarios.functions):
+                scenarios.add(function, y)
+
+    def add_samples(self, scenarios: Scenarios, count: int) -> None:
+        """Scenarios spread over Y, so that the first master problems are bounded."""
+        if all(adversary.is_certain for adversary in self.adversaries):
+            return
+        for own in (own for own in self.samples if own.component.anchor is not None):
+            share = min(max(count // len(self.samples), 2), len(own.points))
+            spread = np.linspace(0, 1, share) if len(own.sides) < 2 else np.arange(share) * _GOLDEN_STEP % 1
+            for y in own.points[np.round(spread * (len(own.points) - 1)).astype(int)]:
+                self.add_everywhere(scenarios, own.component.admit(y))
+
+    # Peaks that move with x
+
+    def climbers(self) -> list[Climber | None]:
+        """For each of the master's functions, what follows its peaks on the first component of Y."""
+        return [
+            None if adversary.is_certain or not split else search.climber
+            for adversary, split in zip(self.adversaries, self._split, strict=True)
+            for _, search in (adversary.searches[:: len(self.samples)] if split else adversary.searches[:1])
+        ]
+
+    def moving_peaks(self, candidate: Candidate) -> list[tuple[int, Peak]]:
+        """(function, peak) for the peaks that a small change of x may move: those that are not at corners."""
+        if len(self.samples) > 1 or self.samples[0].complete:
+            return []
+        region = self.samples[0].component.region
+        return [
+            (function, peak)
+            for function, peaks in enumerate(candidate.peaks)
+            for peak in peaks
+            if self._may_move[function][peak.piece]
+            and ((region.lower < peak.y) & (peak.y < region.upper) & ~region.discrete).any()
+        ]
+
+    @functools.cached_property
+    def _may_move(self) -> list[list[bool]]:
+        graph, region = self.instance.graph, self.samples[0].component.region
+        is_round = any(degree(graph, node, region.places) > 1 for node, _ in region.all_conditions(graph))
+        return [[degree(graph, p, region.places) > (not is_round) for p in own] for own in self.pieces]
