@@ -26,14 +26,19 @@ class Assessment(Method):
 
     def __init__(self, run: Run, convexity: Convexity, wording: Wording, x: Floats) -> None:
         self.run, self.instance = run, convexity.instance
-        self.separation, self.prover = Separation(convexity, wording, run.options.seed), WorstCaseProver(convexity)
+        self.separation, self.prover = (
+            Separation(convexity, wording, run.options.seed),
+            WorstCaseProver(convexity),
+        )
         self.candidate = self.separation.search(x, INTERVAL, run.options.atol, run.deadline)
         self.separation.require_finite(self.candidate)
 
     def solve(self) -> Stop:
         run, candidate, tolerance_at = self.run, self.candidate, self.run.options.tolerance
         for _ in range(_ATTEMPTS):
-            stop = StopRule(-math.inf, _PROOF_GAP * tolerance_at(candidate.worst), 0, run.deadline, run.options.workers)
+            stop = StopRule(
+                -math.inf, _PROOF_GAP * tolerance_at(candidate.worst), 0, run.deadline, run.options.workers
+            )
             with run.without_time_limit():  # the proof keeps the deadline itself, and ends with a bound
                 for _ in prove(candidate, self.separation, self.prover, stop, despite_violation=True):
                     run.pause()
@@ -47,8 +52,15 @@ class Assessment(Method):
 
     def standing(self, is_final: bool) -> Standing:
         candidate, instance = self.candidate, self.instance
-        x, (peak, *others), guarantee = candidate.x, candidate.peaks[0], candidate.guarantee or Guarantee(None)
-        member, level = peak.search.component.admit(peak.y), peak.value - self.run.options.tolerance(peak.value)
+        x, (peak, *others), guarantee = (
+            candidate.x,
+            candidate.peaks[0],
+            candidate.guarantee or Guarantee(None),
+        )
+        member, level = (
+            peak.search.component.admit(peak.y),
+            peak.value - self.run.options.tolerance(peak.value),
+        )
         ys = [member.point if member else peak.y, *(other.y for other in others if other.value >= level)]
         ys += [peaks[0].y for peaks in candidate.peaks[1:] if peaks[0].value > -MAX_VIOLATION]
         scale = peak.search.component.region.scale

@@ -1,6 +1,5 @@
 """Prove what search has found of a decision, and hand back to search what the proof comes across."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -37,13 +36,21 @@ def prove(
     violations, is_feasible = [], True
     for function in range(1, len(candidate.peaks)):
         found = candidate.peaks[function][0].value
-        gap = min(-found / 2, _CONSTRAINT_GAP) if found < 0 else allowance(candidate, separation, function) / 100
+        gap = (
+            min(-found / 2, _CONSTRAINT_GAP)
+            if found < 0
+            else allowance(candidate, separation, function) / 100
+        )
         violations.append((yield from bound(function, replace(stop, target=0.0, gap=gap))))
         if violations[-1].value > 0:
             is_feasible &= violations[-1].value <= allowance(candidate, separation, function)
-    worst = known.worst.tighter((yield from bound(0, stop))) if is_feasible or despite_violation else known.worst
+    worst = (
+        known.worst.tighter((yield from bound(0, stop))) if is_feasible or despite_violation else known.worst
+    )
     limit = "memory" if "memory" in limits else ""
-    candidate.guarantee = Guarantee(known.membership, worst, known.violation.tighter(largest(violations)), limit)
+    candidate.guarantee = Guarantee(
+        known.membership, worst, known.violation.tighter(largest(violations)), limit
+    )
 
 
 def allowance(candidate: Candidate, separation: Separation, function: int) -> float:

@@ -68,7 +68,9 @@ def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> 
         return Verdict((f"The result does not fit this problem. {error}",))
     convexity, wording = analysed(run, x if result.method == WORST_CASE else None)
     if not convexity.instance.is_traced:
-        return Verdict((f"Nothing can be proved, since f cannot be traced: {wording.model.untraced_because}.",))
+        return Verdict(
+            (f"Nothing can be proved, since f cannot be traced: {wording.model.untraced_because}.",)
+        )
     return Verification(run, convexity, wording, result).verdict(x, scenarios)
 
 

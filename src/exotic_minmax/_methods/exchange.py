@@ -5,13 +5,10 @@ rounds find the scenarios. With convexity their weights prove the lower bound. W
 turns: the proof over Y of the leading decision, branch and bound over X, and a multistart.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-
-import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock
@@ -45,7 +42,9 @@ _STALL_GAP, _WORK_AFTER_A_STALL = 1e-4, 1e8  # past that relative gap, more than
 _PROOF_SHARE, _SEARCH_SHARE = 0.1, 0.01  # the least shares of the engines, when none makes progress
 _HEAD_START = 3e7  # the work within which most proofs end, so that they pay for no multistart
 _MEMORY = "The queue of boxes reached its memory cap. Loosen rtol and atol, or use fewer variables."
-_UNBOUNDED = "The worst case improves without end as the decision grows; details has the ray. Bound the decision."
+_UNBOUNDED = (
+    "The worst case improves without end as the decision grows; details has the ray. Bound the decision."
+)
 _NO_DECISION = (
     "No decision could be proved feasible with a finite worst case, nor the problem infeasible. "
     "Give the decision finite bounds, and check the constraints and the poles of f."
@@ -78,7 +77,10 @@ class Exchange:
     ) -> None:
         self.instance, self.options, self.deadline, self.claim = convexity.instance, options, deadline, claim
         self.tolerance_at = tolerance_at or options.tolerance
-        self.separation, self.prover = Separation(convexity, wording, options.seed), WorstCaseProver(convexity)
+        self.separation, self.prover = (
+            Separation(convexity, wording, options.seed),
+            WorstCaseProver(convexity),
+        )
         self.scenarios = Scenarios(self.instance.nx, self.instance.width, required)
         components = (piece for whole in self.instance.X.components for piece in whole.without_tables())
         self._unopened = (Relaxation(convexity, component, required) for component in components)
@@ -113,13 +115,15 @@ class Exchange:
 
     @property
     def best(self) -> Candidate | None:
-        """The decision to return. A better one than the incumbent may have a looser bound, but is feasible."""
+        """The decision to return: the incumbent, or a better feasible one whose bound is looser."""
         incumbent, hopeful = self.incumbent, self.hopeful
         if hopeful is None or not hopeful.is_usable:
             return incumbent
         if incumbent is None:
             return hopeful
-        is_feasible = len(hopeful.peaks) == 1 or (hopeful.guarantee is not None and hopeful.guarantee.is_feasible)
+        is_feasible = len(hopeful.peaks) == 1 or (
+            hopeful.guarantee is not None and hopeful.guarantee.is_feasible
+        )
         is_better = hopeful.worst < incumbent.worst - self.tolerance_at(incumbent.worst)
         return hopeful if is_feasible and is_better and self.lower.value < self.target else incumbent
 
@@ -159,7 +163,9 @@ class Exchange:
             component = relaxation.component
             self.relaxations[component] = relaxation
             is_inside = start is not None and component.holds(start)
-            descent = self._first_descent(component, start if start is not None and is_inside else component.start)
+            descent = self._first_descent(
+                component, start if start is not None and is_inside else component.start
+            )
             yield from descent.settle(self.aim)
             self.offer(descent)
             if relaxation.convexity is not None:
@@ -203,7 +209,9 @@ class Exchange:
                 if (yield from self._prove_rest(descent)):
                     break
                 level = descent.level + CUT_GAP * descent.tolerance
-                has_news = self.separation.add_cuts(descent.scenarios, descent.best, level) or descent.has_news
+                has_news = (
+                    self.separation.add_cuts(descent.scenarios, descent.best, level) or descent.has_news
+                )
                 idle = 0 if has_news else idle + 1
             yield from descent.settle(math.inf if descent.rest is Rest.BEATEN else self.target)
         self._unproved = [other for other in self._unproved if other is not descent]
@@ -245,7 +253,11 @@ class Exchange:
                         raise Stop("budget", _MEMORY)
                     if relaxation.rival is None:
                         break
-                    repeats = 0 if (yield from self._answer(relaxation.component, relaxation.rival)) else repeats + 1
+                    repeats = (
+                        0
+                        if (yield from self._answer(relaxation.component, relaxation.rival))
+                        else repeats + 1
+                    )
 
     def _answer(self, component: Component, rival: Floats) -> Resumable[bool]:
         """Descend from a decision that beats the aim against the known scenarios. True if anything is new."""
@@ -309,7 +321,9 @@ class Exchange:
 
     def offer(self, descent: LocalExchange) -> bool:
         """Take note of a descent that has come to rest. True if its decision is the best so far."""
-        if _near_feasible_rank(descent.best) <= _near_feasible_rank(self.descents.get(descent.component, descent).best):
+        if _near_feasible_rank(descent.best) <= _near_feasible_rank(
+            self.descents.get(descent.component, descent).best
+        ):
             self.descents[descent.component] = descent
         is_best = descent.rest in (Rest.SETTLED, Rest.TIRED) and descent.best.is_usable
         if is_best := is_best and descent.best.worst < self.aim + SEARCH_GAP * descent.tolerance:
@@ -342,7 +356,9 @@ class Exchange:
 
     def _certify(self, descent: LocalExchange, enough: float) -> None:
         if descent.solution is not None:
-            self.relaxations[descent.component].certify(descent.solution, descent.bases, enough, self.deadline)
+            self.relaxations[descent.component].certify(
+                descent.solution, descent.bases, enough, self.deadline
+            )
 
     def certify_latest(self) -> None:
         """A quick lower bound from the latest round, for those who watch."""
@@ -358,7 +374,12 @@ class Exchange:
         if self.latest is not None and self.relaxations[self.latest.component].lower.value < self.target:
             self._certify(self.latest, self.latest.level - self.latest.tolerance)
         best = self.hopeful
-        if best is not None and best.worst < self.upper.value and best.excess <= MAX_VIOLATION and not best.guarantee:
+        if (
+            best is not None
+            and best.worst < self.upper.value
+            and best.excess <= MAX_VIOLATION
+            and not best.guarantee
+        ):
             stop = self._stop_rule(best.worst, self.tolerance_at(best.worst))
             finish(self._prove(best, replace(stop, work=work, deadline=deadline)))
 
@@ -366,10 +387,18 @@ class Exchange:
         """After an early end, find a feasible decision if that is quick, and bound it."""
         self.deadline = deadline = clock() + seconds / 2
         if self.latest is None and self.relaxations:
-            holding = [component for component in self.relaxations if start is not None and component.holds(start)]
+            holding = [
+                component for component in self.relaxations if start is not None and component.holds(start)
+            ]
             component = (holding or list(self.relaxations))[0]
-            self.descent_from(component, start if holding and start is not None else component.start, self.scenarios)
-        if self.latest is not None and self.incumbent is None and (self.hopeful or self.latest.best).excess > 0:
+            self.descent_from(
+                component, start if holding and start is not None else component.start, self.scenarios
+            )
+        if (
+            self.latest is not None
+            and self.incumbent is None
+            and (self.hopeful or self.latest.best).excess > 0
+        ):
             self.latest.deadline = deadline
             self.latest.step_inside()
         self.prove_briefly(clock() + seconds)

@@ -16,16 +16,12 @@ from exotic_minmax._errors import InputError, shorten
 from exotic_minmax._expression.curvature import CONVEX, Curvature
 from exotic_minmax._expression.structure import pieces
 from exotic_minmax._kernels.core import CompiledNodeSolver, NodeSolver, Tree, clock
-from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.run import Run
 from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
-from exotic_minmax._model.wording import Wording
-from exotic_minmax._model.status import Stop
-from exotic_minmax._model.problem import Problem
-from exotic_minmax._proof.convexity import Convexity
-from exotic_minmax._proof.instance import Instance
 from exotic_minmax._model.options import Options
 from exotic_minmax._model.program import OBJECTIVE, Program, Rows
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.membership import Domain
 from exotic_minmax._search.opt import InnerSolver, ProjectedGradient
 
@@ -73,7 +69,11 @@ class Lifting:
             )
             self.program = Program(graph, self.component.region, split if shown else [negated])
         else:
-            self.searched, self.component, self.copies = instance.Y, instance.X.components[0], lifting_size(instance.X)
+            self.searched, self.component, self.copies = (
+                instance.Y,
+                instance.X.components[0],
+                lifting_size(instance.X),
+            )
             objectives, *constraints = convexity.master_forms
             self.program = Program(
                 graph, self.component.region, objectives, [node for form in constraints for node in form]

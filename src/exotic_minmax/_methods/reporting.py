@@ -62,7 +62,9 @@ def result_of(
 ) -> Result:
     """The ending stands unless the bounds say more."""
     sign, details = -1.0 if problem.maximize else 1.0, dict(standing.details)
-    if standing.lower.value == math.inf and not (standing.upper.value < math.inf and standing.violation.value <= 0):
+    if standing.lower.value == math.inf and not (
+        standing.upper.value < math.inf and standing.violation.value <= 0
+    ):
         details["infeasibility_proof"] = str(standing.lower.basis)
         ending = Stop("infeasible", _CONFLICT if standing.cases else _EMPTY)
         cases = [Case(case.y, None, math.nan) for case in standing.cases]
@@ -86,7 +88,8 @@ def result_of(
         proof=str(weakest(*sides)) if len(sides) == 2 else None,
         x=None if standing.x is None else problem._x.arrange(standing.x + 0.0),
         worst_cases=tuple(
-            WorstCase(problem._y.arrange(y + 0.0), weight, sign * value + 0.0) for y, weight, value in standing.cases
+            WorstCase(problem._y.arrange(y + 0.0), weight, sign * value + 0.0)
+            for y, weight, value in standing.cases
         ),
         violation=_reported_violation(standing.violation.value),
         nit=standing.rounds,
@@ -124,4 +127,6 @@ def _reported_violation(bound: float) -> float | None:
     """Looser than proved, again for `verify`, but on the same side of 0 and of what is allowed."""
     if not math.isfinite(bound):
         return None
-    return bound / 2 if bound <= 0 else bound * 1.5 if bound > MAX_VIOLATION else min(2 * bound, MAX_VIOLATION)
+    return (
+        bound / 2 if bound <= 0 else bound * 1.5 if bound > MAX_VIOLATION else min(2 * bound, MAX_VIOLATION)
+    )

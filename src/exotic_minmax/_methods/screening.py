@@ -1,24 +1,21 @@
 """Checks before a solve: that Y is bounded, and that f is defined on its sets."""
 
 import math
-import warnings
-from typing import Any
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._expression.printing import describe
 from exotic_minmax._expression.curvature import degree
 from exotic_minmax._kernels.core import clock
+from exotic_minmax._model.program import Program
+from exotic_minmax._model.region import Region
 from exotic_minmax._model.wording import Wording
+from exotic_minmax._proof.branching import GlobalSolver
 from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.slices import StopRule, finish
-from exotic_minmax._model.program import Program
-from exotic_minmax._model.region import Region
-from exotic_minmax._proof.branching import GlobalSolver
 
 _WORK = 2e6
 _MOST_CHECKS = 64
@@ -58,7 +55,9 @@ def require_defined(instance: Instance, wording: Wording, deadline: float) -> No
                     if x_part.anchor is not None and y_part.anchor is not None:
                         region = Region.product((x_part.region, y_part.region))
                         _probe(
-instance, wording, deadline,
+                            instance,
+                            wording,
+                            deadline,
                             function,
                             argument,
                             is_pole,
@@ -83,7 +82,14 @@ def _risk(instance: Instance, node: int, ranges: dict[int, tuple[float, float]])
 
 
 def _probe(
-    instance: Instance, wording: Wording, deadline: float, function: int, argument: int, is_pole: bool, region: Region, anchor: Floats
+    instance: Instance,
+    wording: Wording,
+    deadline: float,
+    function: int,
+    argument: int,
+    is_pole: bool,
+    region: Region,
+    anchor: Floats,
 ) -> None:
     graph, whole = instance.graph, instance.graph.tape(instance.functions[function])
     tape = graph.tape(argument)
@@ -92,7 +98,11 @@ def _probe(
     signed = graph.negative(argument) if is_pole and tape.value(anchor) < 0 else argument
     for piece in region.without_tables():
         program = Program(graph, piece, [signed])
-        found = finish(GlobalSolver(program).refute(program.all_rows(anchor), StopRule(1e-300, 0.0, deadline=deadline, work=_WORK), anchor))
+        found = finish(
+            GlobalSolver(program).refute(
+                program.all_rows(anchor), StopRule(1e-300, 0.0, deadline=deadline, work=_WORK), anchor
+            )
+        )
         point = anchor if found.point is None else found.point
         if is_pole and found.value < 0 and not piece.discrete.any():
             inside = anchor
@@ -102,19 +112,18 @@ def _probe(
                     (middle, point) if tape.value(middle) * tape.value(anchor) > 0 else (inside, middle)
                 )
             nx = instance.nx
-            if instance.X.component_holding(point[:nx]) is None or instance.Y.component_holding(point[nx:]) is None:
+            if (
+                instance.X.component_holding(point[:nx]) is None
+                or instance.Y.component_holding(point[nx:]) is None
+            ):
                 continue
-            cause = (
-                f"{wording.expression(argument)} passes through 0 in a denominator"
-            )
+            cause = f"{wording.expression(argument)} passes through 0 in a denominator"
         elif math.isnan(whole.value(point)) and (
             found.value < -1e-12
             or not (piece.conditions or piece.balls or piece.simplices)
             or found.value == 0
         ):
-            cause = (
-                f"{wording.expression(argument)} is {tape.value(point):.3g} there"
-            )
+            cause = f"{wording.expression(argument)} is {tape.value(point):.3g} there"
         else:
             continue
         place = wording.point(np.where(np.abs(point) < 1e-50, 0, point))

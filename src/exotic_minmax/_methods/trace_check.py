@@ -55,5 +55,3 @@ def _flattened(returned: Any) -> list[Any]:
     if isinstance(returned, list | tuple):
         return [entry for item in returned for entry in _flattened(item)]
     return list(np.ravel(returned).tolist())
-
-

@@ -39,9 +39,9 @@ class Traced(Method):
         self.slices = 0
         self._steps: Resumable[None] | None = None  # kept, so that a proof under way can still be finished
         if run.options.checkpoint is not None:
-            from exotic_minmax._methods.checkpoints.traced import TracedArchive
+            from exotic_minmax._methods.checkpoints import traced
 
-            self.archive = TracedArchive(run.problem, self.exchange)
+            self.archive = traced.TracedArchive(run.problem, self.exchange)
             self.start = self.start if self.archive.x is None else self.archive.x
             self.details["resumed_scenarios"] = len(self.exchange.scenarios)
 
@@ -120,7 +120,10 @@ class Traced(Method):
 
     def _note_history(self) -> None:
         exchange = self.exchange
-        best, level = exchange.incumbent or exchange.hopeful, exchange.latest.level if exchange.latest else -math.inf
+        best, level = (
+            exchange.incumbent or exchange.hopeful,
+            exchange.latest.level if exchange.latest else -math.inf,
+        )
         bounds = exchange.lower.value, exchange.upper.value
         self.history.append((self.run.seconds, *bounds, level, best.worst if best else math.inf))
 

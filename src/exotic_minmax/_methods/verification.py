@@ -69,7 +69,9 @@ class Verification:
 
     def _stated_tolerance(self) -> float:
         stated = self.result.details.get("tolerance")
-        if isinstance(stated, dict) and all(isinstance(stated.get(key), float | int) for key in ("rtol", "atol")):
+        if isinstance(stated, dict) and all(
+            isinstance(stated.get(key), float | int) for key in ("rtol", "atol")
+        ):
             return float(stated["atol"] + stated["rtol"] * abs(self.result.value))
         return self.run.options.tolerance(self.result.value)
 
@@ -79,11 +81,16 @@ class Verification:
         elif holds:
             self.proved.append(f"{claim} {_SHOWN[basis]}.")
         else:
-            self.reasons.append(f"{claim} is false: {against}." if against else f"{claim} could not be proved again.")
+            self.reasons.append(
+                f"{claim} is false: {against}." if against else f"{claim} could not be proved again."
+            )
 
     def _check_decision(self, x: Floats, scenarios: list[Floats]) -> None:
         result, separation = self.result, Separation(self.convexity, self.wording, self.run.options.seed + 1)
-        prover, candidate = WorstCaseProver(self.convexity), separation.search(x, INTERVAL, 0.0, self.run.deadline)
+        prover, candidate = (
+            WorstCaseProver(self.convexity),
+            separation.search(x, INTERVAL, 0.0, self.run.deadline),
+        )
         bounds_optimum, feasibility = self.ceiling < math.inf and result.method != WORST_CASE, [INTERVAL]
         if bounds_optimum and (member := self.instance.X.admit(x)):
             feasibility.append(member.basis if (member.point == x).all() else SOLVER)
@@ -111,7 +118,12 @@ class Verification:
         if limit == math.inf:
             return
         peaks, sign = candidate.peaks[function], 1 if function else self.sign
-        value, point, holds, basis = peaks[0].value, np.concatenate([candidate.x, peaks[0].y]), False, INTERVAL
+        value, point, holds, basis = (
+            peaks[0].value,
+            np.concatenate([candidate.x, peaks[0].y]),
+            False,
+            INTERVAL,
+        )
         hints, room = separation.adversaries[function].hints_from(peaks), min(max(limit - value, 0), 1e300)
         # Rules round as they map bounds back, so aim a little inside the claim first.
         for target, gap in ((limit - room / 100, room / 2), (limit, 0.0)):
@@ -127,7 +139,10 @@ class Verification:
 
     def _check_values(self, x: Floats, scenarios: list[Floats], candidate: Candidate) -> None:
         instance, result = self.instance, self.result
-        value, slack = self.sign * result.value, 2 * self._stated_tolerance() + 1e-3 * _ROUNDING * abs(result.value)
+        value, slack = (
+            self.sign * result.value,
+            2 * self._stated_tolerance() + 1e-3 * _ROUNDING * abs(result.value),
+        )
         values = [instance.value_at(x, y) for y in scenarios]
         least = max([*values, self.floor if result.status == "optimal" else -math.inf])
         if not least - slack <= value <= min(self.ceiling, max([candidate.worst, *values])) + slack:
@@ -138,7 +153,9 @@ class Verification:
         ):
             self.reasons.append("A worst case states a value that f does not take there.")
         if result.method == WORST_CASE and self.floor > -math.inf:
-            reached = [value_reached(instance, x, y) for y in map(instance.Y.admit, scenarios) if y is not None]
+            reached = [
+                value_reached(instance, x, y) for y in map(instance.Y.admit, scenarios) if y is not None
+            ]
             enough = [bound for bound in reached if bound.value >= self.floor]
             best: Bound = min(enough, key=lambda bound: bound.basis is not INTERVAL, default=NO_LOWER)
             self._conclude(self.floor_claim, bool(enough), best.basis)
@@ -163,7 +180,9 @@ class Verification:
             return
         better, against = exchange.incumbent if exchange.upper.value < floor else None, ""
         if better is not None:
-            against = f"{self.run.problem._x.describe(better.x)} achieves {self.sign * exchange.upper.value:.10g}"
+            against = (
+                f"{self.run.problem._x.describe(better.x)} achieves {self.sign * exchange.upper.value:.10g}"
+            )
         claimed = "That the problem is infeasible" if floor == math.inf else self.floor_claim
         self._conclude(claimed, exchange.lower.value >= floor, exchange.lower.basis, against)
 

@@ -22,7 +22,9 @@ def _held(separation: Separation, solution: Solution) -> list[tuple[Floats, floa
     for row, weight in zip(solution.held, solution.weights.tolist(), strict=True):
         function = solution.rows.functions[row]
         if function < len(separation.owners) and (separation.owners[function] or not ignores_y):
-            found.append((solution.rows.points[row, separation.nx :], weight, separation.owners[function] == 0))
+            found.append(
+                (solution.rows.points[row, separation.nx :], weight, separation.owners[function] == 0)
+            )
     return sorted(found, key=lambda case: -case[1])
 
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._expression.graph import ONE
 from exotic_minmax._expression.operations import ADD, SUB
 from exotic_minmax._kernels.core import Brancher, Monomials, Variable, clock
 from exotic_minmax._model.program import INEQUALITY, Program, Rows
+from exotic_minmax._proof.bound import NO_LOWER, Bound
+from exotic_minmax._proof.mint import at_least
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule
 
 QUEUE_BYTES = 256 * 2**20
 _SHARDS = 2  # fixed, so that the answer does not depend on the number of cores
@@ -94,7 +94,9 @@ class GlobalSolver:
         def new_search(tapes_in_use: bool) -> Brancher:
             tapes = [tape.clone() for tape in self.tapes] if tapes_in_use else self.tapes
             search = Brancher(tapes, self.kinds, *rows, self.roles, basis, QUEUE_BYTES // _SHARDS)
-            search.begin(region.lower[self.moving], region.upper[self.moving], not (earlier_searches or searches))
+            search.begin(
+                region.lower[self.moving], region.upper[self.moving], not (earlier_searches or searches)
+            )
             search.target, search.gap, search.share, search.refuting = (
                 stop.target,
                 stop.gap,

@@ -9,13 +9,12 @@ import math
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock, differences, inner_product, weighted_sum
-from exotic_minmax._model.program import CONFLICTING, EQUALITY, OBJECTIVE, SOLVED, Program, Solution
+from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Solution
+from exotic_minmax._proof.bound import Bound
 from exotic_minmax._proof.confinement import LevelSet
+from exotic_minmax._proof.mint import at_least
 from exotic_minmax._proof.tangents import UNIT, enclose_tangents, surrounded
 
 
@@ -34,9 +33,7 @@ def convex_bound(
     return at_least(bound)
 
 
-def _bound_from_weights(
-    program: Program, solution: Solution, enough: float, deadline: float
-) -> float:
+def _bound_from_weights(program: Program, solution: Solution, enough: float, deadline: float) -> float:
     rows, region = solution.rows.chosen(solution.held), program.region
     kinds = np.array([program.kinds[function] for function in rows.functions])
     weights = np.where(kinds == EQUALITY, solution.weights, np.maximum(solution.weights, 0))

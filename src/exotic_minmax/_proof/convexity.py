@@ -44,7 +44,9 @@ class Convexity:
             return None
         objective, places = instance.objective, instance.Y.places
         if degree(graph, objective, places) <= 1 or (
-            not is_plainly_not_convex(graph, graph.negative(objective), places, instance.lower, instance.upper)
+            not is_plainly_not_convex(
+                graph, graph.negative(objective), places, instance.lower, instance.upper
+            )
             and self._curvature(objective, instance.Y).shows(CONCAVE)
         ):
             return INTERVAL
@@ -55,7 +57,9 @@ class Convexity:
         """For each function, the expressions that the master problem takes."""
         if self.in_x is None:
             return self.pieces
-        return [form or [node] for form, node in zip(self._convex_forms, self.instance.functions, strict=True)]
+        return [
+            form or [node] for form, node in zip(self._convex_forms, self.instance.functions, strict=True)
+        ]
 
     @cached_property
     def problem_class(self) -> str:

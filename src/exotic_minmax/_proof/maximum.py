@@ -1,6 +1,5 @@
 """What every way of bounding the worst case has in common."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,15 +7,15 @@ from typing import Protocol
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import Curvature
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.region import Region
+from exotic_minmax._proof.bound import Bound, weakest
 from exotic_minmax._proof.bounding_box import convex_conditions
+from exotic_minmax._proof.mint import at_most
+from exotic_minmax._proof.slices import Resumable, StopRule
 
 
 @dataclass(frozen=True)

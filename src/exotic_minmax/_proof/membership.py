@@ -9,20 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import ZERO, Graph
 from exotic_minmax._kernels.core import Atlas, Chart, Climber, Tape
 from exotic_minmax._model.program import Program, climber_for, descend
 from exotic_minmax._model.region import Region
+from exotic_minmax._proof.bound import INTERVAL, SOLVER, Basis, weakest
 from exotic_minmax._proof.bounding_box import (
     convex_conditions,
     with_bounds,
 )
 from exotic_minmax._proof.branching import GlobalSolver
+from exotic_minmax._proof.slices import StopRule, finish
 from exotic_minmax._rewrite.conditions import with_domains, with_simplices
 
 # Where membership cannot be proved, as with most equalities, a point may be this far off, relatively.
@@ -77,7 +76,9 @@ class Component:
                 f"The decision has {count:,} combinations of listed points; the limit is {_MAX_CHOICES:,}."
             )
         for region in self.region.without_tables():
-            component = self if region is self.region else Component(self.graph, region, self.width, self.deadline)
+            component = (
+                self if region is self.region else Component(self.graph, region, self.width, self.deadline)
+            )
             if not (component.empty and component.basis is INTERVAL):
                 yield component
 

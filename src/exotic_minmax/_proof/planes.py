@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import solve_linear_rows
+from exotic_minmax._proof.bound import ASSUMED, NO_LOWER, Bound
+from exotic_minmax._proof.mint import at_least
 
 ROUNDING = 32 * 2.0**-53
 

@@ -73,7 +73,7 @@ def _directions(step: Floats, integer: np.ndarray) -> Iterator[Floats]:
 
 
 def _paths(before: Floats, last: Floats) -> Iterator[list[Floats]]:
-    """Guesses: each variable grows as a power of the largest, with the slower ones bent a little either way."""
+    """Guesses: each variable grows as a power of the largest, the slower ones bent a little either way."""
     growth = np.log(np.maximum(np.abs(last), 1) / np.maximum(np.abs(before), 1))
     if not growth.max() > 0 or np.abs(last).max() > math.sqrt(_EDGE):
         return
@@ -83,14 +83,18 @@ def _paths(before: Floats, last: Floats) -> Iterator[list[Floats]]:
         yield [last * factor ** np.minimum(bent, 1) for factor in factors]
 
 
-def _worst_case(prover: WorstCaseProver, component: Component, x: Floats, deadline: float) -> Resumable[float]:
+def _worst_case(
+    prover: WorstCaseProver, component: Component, x: Floats, deadline: float
+) -> Resumable[float]:
     """An interval bound on the worst objective at x; infinite unless x is proved feasible."""
     instance, member = prover.instance, component.admit(x)
     if member is None or member.basis is not INTERVAL or (member.point != x).any():
         return math.inf
     stop, upper = StopRule(0.0, 0.0, 1.0, deadline, 1, _WORK), math.inf
     for function in [*range(1, len(instance.functions)), 0]:
-        hints = [(-math.inf, c.start) for _ in prover.convexity.pieces[function] for c in instance.Y.components]
+        hints = [
+            (-math.inf, c.start) for _ in prover.convexity.pieces[function] for c in instance.Y.components
+        ]
         if function == 0:
             size = abs(instance.value_at(x, hints[0][1]))
             stop = replace(stop, target=-math.inf, gap=1e-6 * size if size < math.inf else 0.0, share=0.0)
@@ -112,20 +116,26 @@ def _falls_along(prover: WorstCaseProver, component: Component, origin: Floats, 
     place = np.array([instance.width])
     changes = {
         graph.variable(j): graph.binary(
-            ADD, graph.constant(start), graph.binary(MUL, graph.constant(rate), graph.variable(instance.width))
+            ADD,
+            graph.constant(start),
+            graph.binary(MUL, graph.constant(rate), graph.variable(instance.width)),
         )
         for j, (start, rate) in enumerate(zip(origin.tolist(), direction.tolist(), strict=True))
     }
     lower, upper = np.append(instance.lower, 0.0), np.append(instance.upper, math.inf)
 
     def slope(node: int, is_strict: bool = False) -> bool:
-        return _is_falling(graph.tape(graph.substitute(node, changes), place), lower, upper, instance.nx, is_strict)
+        return _is_falling(
+            graph.tape(graph.substitute(node, changes), place), lower, upper, instance.nx, is_strict
+        )
 
     objectives, *constraints = prover.convexity.pieces
     return (
         all(slope(node, is_strict=True) for node in objectives)
         and all(map(slope, itertools.chain(*constraints)))
-        and all(slope(n) and (not equal or slope(graph.negative(n))) for n, equal in component.region.conditions)
+        and all(
+            slope(n) and (not equal or slope(graph.negative(n))) for n, equal in component.region.conditions
+        )
     )
 
 

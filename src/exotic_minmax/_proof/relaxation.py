@@ -10,7 +10,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._model.program import OBJECTIVE, UNDEFINED, Program, Solution
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, Basis, Bound, is_at_least, weakest
-from exotic_minmax._proof.branching import GlobalSolver, Minimum
+from exotic_minmax._proof.branching import GlobalSolver
 from exotic_minmax._proof.certificate import convex_bound
 from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.membership import Component, Domain

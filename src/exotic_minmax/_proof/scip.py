@@ -11,14 +11,14 @@ import numpy as np
 import pyscipopt as scip
 from pyscipopt.scip import buildGenExprObj
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows, descend
+from exotic_minmax._proof.bound import SOLVER
 from exotic_minmax._proof.branching import Minimum
+from exotic_minmax._proof.mint import at_least
+from exotic_minmax._proof.slices import StopRule
 
 _FEASIBILITY = 1e-9
 _SMALLEST, _LARGEST = 1e-6, 1e9  # beyond these SCIP rounds parts of a function away, such as a narrow spike
@@ -218,5 +218,8 @@ def minimize_with_scip(program: Program, rows: Rows, stop: StopRule, known: Mini
     if bound > best.value + stop.gap:
         return None
     return Minimum(
-        at_least(min(bound, best.value), SOLVER), best.point, best.value, "memory" if status == "memlimit" else ""
+        at_least(min(bound, best.value), SOLVER),
+        best.point,
+        best.value,
+        "memory" if status == "memlimit" else "",
     )

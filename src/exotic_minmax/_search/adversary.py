@@ -81,7 +81,9 @@ class Adversary:
         pairs = zip(self.searches, self.hints, strict=True)
         return [tops.get(search, (-math.inf, y)) for (_, search), (_, y) in pairs]
 
-    def peaks_met(self, x: Floats, maxima: dict[int, Maximum], hints: list[Hint], deadline: float) -> list[Peak]:
+    def peaks_met(
+        self, x: Floats, maxima: dict[int, Maximum], hints: list[Hint], deadline: float
+    ) -> list[Peak]:
         """Climb from the points that a proof came across, and remember them. Highest first."""
         peaks = []
         for number, found in maxima.items():

@@ -48,7 +48,12 @@ class LocalExchange:
         deadline: float,
         may_prune: bool,
     ) -> None:
-        self.component, self.master, self.separation, self.scenarios = component, master, separation, scenarios
+        self.component, self.master, self.separation, self.scenarios = (
+            component,
+            master,
+            separation,
+            scenarios,
+        )
         self.tolerance_at, self.deadline, self.may_prune = tolerance_at, deadline, may_prune
         self.best: Candidate
         self.latest: Candidate
@@ -116,7 +121,9 @@ class LocalExchange:
         self.bases, self.rounds = self.scenarios.bases.copy(), self.rounds + 1
         if solution.outcome not in (CONFLICTING, UNDEFINED):
             self.level, self.is_far_out = solution.value, master.is_far_out(solution.x)
-            self.tolerance = max(self.tolerance_at(self.level), _FAR_TOLERANCE * abs(self.level) * self.is_far_out)
+            self.tolerance = max(
+                self.tolerance_at(self.level), _FAR_TOLERANCE * abs(self.level) * self.is_far_out
+            )
             # The master's margin follows the tolerance closely, and its accuracy loosely.
             self._was_too_coarse = earlier > (2 if solution.pull > 0 else 100) * self.tolerance
         return solution

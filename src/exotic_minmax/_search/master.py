@@ -1,17 +1,11 @@
 """The master problem on one region of X: the best decision against the scenarios so far."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
-
 import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import Climber, Descent
 from exotic_minmax._model.program import (
     CONFLICTING,
-    OBJECTIVE,
     SOLVED,
     Program,
     Rows,
@@ -19,7 +13,6 @@ from exotic_minmax._model.program import (
     descend,
     natural_lengths,
 )
-from exotic_minmax._proof.certificate import convex_bound
 
 _FIRST_REACH, _LAST_REACH = 1e6, 1e96  # of the window on unbounded variables, in units of their scale
 _LARGE = 200  # variables

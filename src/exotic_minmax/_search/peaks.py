@@ -31,7 +31,9 @@ class Samples:
         self.complete = listed is not None
         if listed is not None:
             self.points = (
-                listed[may_satisfy(component.tapes, listed, np.zeros(component.width))] if component.tapes else listed
+                listed[may_satisfy(component.tapes, listed, np.zeros(component.width))]
+                if component.tapes
+                else listed
             )
             return
         atlas = Atlas([component.chart()])

@@ -54,13 +54,15 @@ class Candidate:
 
 
 class Separation:
-    """An adversary for each function. `owners` gives, for each function of the master problem, whose it is."""
+    """An adversary for each function. `owners` says whose each function of the master problem is."""
 
     def __init__(self, convexity: Convexity, wording: Wording, seed: int) -> None:
         self.instance, self.wording, self.pieces = convexity.instance, wording, convexity.pieces
         self.nx, forms = self.instance.nx, convexity.master_forms
         self.samples = [Samples(component, self.nx, seed) for component in self.instance.Y.components]
-        self.adversaries = [Adversary(k, own, self.samples, self.nx, wording) for k, own in enumerate(self.pieces)]
+        self.adversaries = [
+            Adversary(k, own, self.samples, self.nx, wording) for k, own in enumerate(self.pieces)
+        ]
         self.owners = [k for k, form in enumerate(forms) for _ in form]
         self._firsts = np.searchsorted(self.owners, range(len(forms))).tolist()
         self._split = [form == pieces for form, pieces in zip(forms, self.pieces, strict=True)]
@@ -80,7 +82,9 @@ class Separation:
         ]
         return Candidate(x, peaks, membership)
 
-    def search_again(self, candidate: Candidate, solution: Solution, tolerance: float, deadline: float) -> None:
+    def search_again(
+        self, candidate: Candidate, solution: Solution, tolerance: float, deadline: float
+    ) -> None:
         """Also climb from the scenarios that hold a solution in place."""
         for function, v in zip(*solution.rows.chosen(solution.held), strict=True):
             if function < len(self.owners):

@@ -8,17 +8,10 @@ import numpy as np
 from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._kernels.core import Atlas
 from exotic_minmax._methods.entry import analysed, new_run
-from exotic_minmax._methods.run import Method, Run
-from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
-from exotic_minmax._model.wording import Wording
-from exotic_minmax._model.status import Stop
-from exotic_minmax._model.options import Options
-from exotic_minmax._proof.convexity import Convexity
-from exotic_minmax._proof.instance import Instance
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.region import Region
 from exotic_minmax._model.result import Result
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.membership import Component, may_satisfy, spread_points
 
 _TRACED_SIDES, _BLACK_BOX_SIDES = {1: 1001, 2: 161}, {1: 61, 2: 15}
@@ -58,7 +51,9 @@ def profile(problem: Problem, result: Result) -> Profile | None:
         evaluate, of_constraint = _function(problem, instance, x)
         side = (_BLACK_BOX_SIDES if instance.model.objective is None else _TRACED_SIDES)[len(drawn)]
         patches = [
-            _patch(component, drawn, side, cases, evaluate) for component in instance.Y.components if component.anchor is not None
+            _patch(component, drawn, side, cases, evaluate)
+            for component in instance.Y.components
+            if component.anchor is not None
         ]
         names = [problem._y.entry_name(int(place)) for place in drawn]
         return Profile(names, patches, cases[:, drawn], evaluate(cases), of_constraint)
@@ -67,7 +62,9 @@ def profile(problem: Problem, result: Result) -> Profile | None:
 def _free_variables(instance: Instance) -> Indices:
     """Those that vary, but for the last of each simplex, which the others fix."""
     free = instance.Y.lower < instance.Y.upper
-    for start, size in set.intersection(*(set(component.region.simplices) for component in instance.Y.components)):
+    for start, size in set.intersection(
+        *(set(component.region.simplices) for component in instance.Y.components)
+    ):
         free[start + size - 1 - instance.nx] = False
     return np.flatnonzero(free)
 
@@ -109,7 +106,9 @@ def _patch(
     return Patch(rows[..., drawn], values, True)
 
 
-def _grid(component: Component, window: Region, drawn: Indices, side: int, cases: Floats) -> tuple[Floats, Flags]:
+def _grid(
+    component: Component, window: Region, drawn: Indices, side: int, cases: Floats
+) -> tuple[Floats, Flags]:
     """Whole points on a grid over the drawn variables, and which of them lie in the component."""
     mesh = np.stack(np.meshgrid(*(_ticks(window, j, side, cases[:, j]) for j in drawn)), axis=-1)
     region, shape = component.region, mesh.shape[:-1]
@@ -118,7 +117,9 @@ def _grid(component: Component, window: Region, drawn: Indices, side: int, cases
     for start, size in region.simplices:
         run = rows[:, region.run(start, size)]
         run[:, -1] = 1 - run[:, :-1].sum(axis=1)
-    inside = (rows >= region.lower - 1e-12).all(axis=1) & may_satisfy(component.tapes, rows, np.zeros(component.width))
+    inside = (rows >= region.lower - 1e-12).all(axis=1) & may_satisfy(
+        component.tapes, rows, np.zeros(component.width)
+    )
     return rows.reshape(*shape, -1), inside.reshape(shape)
 
 

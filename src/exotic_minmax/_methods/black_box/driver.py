@@ -1,27 +1,24 @@
 """The methods on a black box: exchange, EXOTIC followed by exchange, and the worst case of a decision."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, warn
-from exotic_minmax._proof.decision import value_called
-from exotic_minmax._proof.relaxation import least_over
 from exotic_minmax._methods.black_box.evaluator import Evaluator, evaluator_for
 from exotic_minmax._methods.black_box.exotic import ExoticTree
 from exotic_minmax._methods.black_box.reporting import standing_at, worst_seen
+from exotic_minmax._methods.reporting import WORST_CASE, Standing
 from exotic_minmax._methods.run import Method, Run
 from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
-from exotic_minmax._model.wording import Wording
-from exotic_minmax._model.status import Stop
-from exotic_minmax._model.problem import Problem
-from exotic_minmax._model.options import Options
-from exotic_minmax._proof.instance import Instance
 from exotic_minmax._model.result import Result
+from exotic_minmax._model.status import Stop
+from exotic_minmax._model.wording import Wording
+from exotic_minmax._proof.decision import value_called
+from exotic_minmax._proof.instance import Instance
+from exotic_minmax._proof.relaxation import least_over
 from exotic_minmax._search.black_box.adversary import Adversary, Arena, Peak, heights, highest
 from exotic_minmax._search.black_box.convexity import ConvexityTests
 from exotic_minmax._search.black_box.descent import FEASIBLE
@@ -60,7 +57,9 @@ class _OnBlackBox(Method):
     def _first_calls(self, x: Floats, y: Floats, fixed: Floats | None = None) -> None:
         arena = self.arena
         self.evaluator.finish(values_at(pairs(x, y)))
-        arena.noise = self.evaluator.finish(measure_noise(arena.options, arena.wording, arena.X, arena.Y, fixed))
+        arena.noise = self.evaluator.finish(
+            measure_noise(arena.options, arena.wording, arena.X, arena.Y, fixed)
+        )
 
 
 class _Solve(_OnBlackBox):
@@ -84,7 +83,9 @@ class _Solve(_OnBlackBox):
         best = exchange.settled
         assert best is not None
         if arena.options.assume == "convex":
-            peaks = exchange.adversary.distinct([p for p, _ in exchange.held] + [cut.source for cut in best.cuts])
+            peaks = exchange.adversary.distinct(
+                [p for p, _ in exchange.held] + [cut.source for cut in best.cuts]
+            )
             finish(self.convexity.bound(exchange.adversary, best.point, peaks, 10 + 6 * arena.room))
         elif arena.options.assume == "concave":
             finish(self.convexity.test_concavity(best.point))
@@ -95,7 +96,9 @@ class _Solve(_OnBlackBox):
         if not exchange.is_steady:
             return Stop("stalled", _UNSTEADY)
         lacks_bound = arena.options.assume == "convex" and self.convexity.lower.says_nothing
-        return Stop("converged", _FINISHED + _NO_BOUND * (lacks_bound and "convex" not in self.convexity.against))
+        return Stop(
+            "converged", _FINISHED + _NO_BOUND * (lacks_bound and "convex" not in self.convexity.against)
+        )
 
     def _after_round(self) -> Task[None]:
         """When max_evals is near, the assumed bound gets its calls while there are still some."""
@@ -118,13 +121,17 @@ class _Solve(_OnBlackBox):
             tops = worst_seen(self.evaluator, x)
         else:
             tops = highest([cut.source for cut in best.cuts], 1)
-        standing = standing_at(self.evaluator, x, exchange.held if best and best is exchange.settled else [], tops)
+        standing = standing_at(
+            self.evaluator, x, exchange.held if best and best is exchange.settled else [], tops
+        )
         standing.rounds = exchange.rounds
         standing.details |= self._details()
         assume, lower, remarks = self.arena.options.assume, self.convexity.lower, []
         if assume in self.convexity.against:
             standing.details["contradiction"] = self.convexity.against[assume]
-            remarks.append(f"assume={assume!r} is false: {self.convexity.against[assume]}. No bound is given.")
+            remarks.append(
+                f"assume={assume!r} is false: {self.convexity.against[assume]}. No bound is given."
+            )
         elif lower.value <= heights(tops)[0] + self.arena.tolerance(lower.value):  # else one of them is wrong
             standing.lower = lower
         if is_final:
@@ -140,7 +147,9 @@ class _Solve(_OnBlackBox):
             details["noise"] = self.arena.noise.level
         shown = self.history[:: len(self.history) // _HISTORY_ROWS + 1]
         history = {name: [row[k] for row in shown] for k, name in enumerate(("seconds", "calls", "value"))}
-        return details | {"history": history | {"lower": [-math.inf] * len(shown), "upper": [math.inf] * len(shown)}}
+        return details | {
+            "history": history | {"lower": [-math.inf] * len(shown), "upper": [math.inf] * len(shown)}
+        }
 
     def _has_yes_or_no(self) -> bool:
         if not self.run.problem.for_all:
@@ -171,7 +180,9 @@ class _Assess(_OnBlackBox):
     def standing(self, is_final: bool) -> Standing:
         tops, arena = worst_seen(self.evaluator, self.x), self.arena
         value = heights(tops)[0]
-        near = [p for p in self.peaks if p.value >= (-FEASIBLE if p.column else value - arena.tolerance(value))]
+        near = [
+            p for p in self.peaks if p.value >= (-FEASIBLE if p.column else value - arena.tolerance(value))
+        ]
         standing = standing_at(self.evaluator, self.x, [(peak, None) for peak in near], tops)
         standing.lower, standing.rounds = value_called(value, arena.noise.level), self.adversary.searches
         return standing
@@ -179,7 +190,10 @@ class _Assess(_OnBlackBox):
 
 class _EmptyDecisionSet(Method):
     def __init__(self, name: str, run: Run, instance: Instance) -> None:
-        self.name, self._standing = name, Standing(lower=least_over(instance.X, ()), evaluations=run.direct_calls)
+        self.name, self._standing = (
+            name,
+            Standing(lower=least_over(instance.X, ()), evaluations=run.direct_calls),
+        )
 
     def solve(self) -> Stop:
         return Stop("stalled")

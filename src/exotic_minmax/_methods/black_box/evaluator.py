@@ -1,25 +1,17 @@
 """The one gate to a black box: it counts calls, keeps the limits, and never asks twice."""
 
-import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import EvaluationError, printable, warn
+from exotic_minmax._methods.run import Run
 from exotic_minmax._model.model import Model
-from exotic_minmax._methods.run import Method, Run
-from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
-from exotic_minmax._model.wording import Wording
 from exotic_minmax._model.status import Stop
-from exotic_minmax._model.problem import Problem
-from exotic_minmax._model.options import Options
-from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.instance import Instance
 from exotic_minmax._search.black_box.simulation import Reply, Simulation
 from exotic_minmax._search.black_box.tasks import VALUES, T, Task, point_of
@@ -27,7 +19,6 @@ from exotic_minmax._search.black_box.workers import Workers
 
 if TYPE_CHECKING:
     from exotic_minmax._methods.checkpoints.black_box import Archive
-
 
 
 class Evaluator:

@@ -1,20 +1,9 @@
 """Values and gradients of a black box, for the gradient methods."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._methods.black_box.evaluator import Evaluator, evaluator_for
-from exotic_minmax._methods.run import Method, Run
-from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
-from exotic_minmax._model.wording import Wording
-from exotic_minmax._model.status import Stop
-from exotic_minmax._model.problem import Problem
-from exotic_minmax._model.options import Options
-from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._methods.black_box.evaluator import Evaluator
 from exotic_minmax._proof.instance import Instance
 from exotic_minmax._search.black_box.tasks import GRADIENT, VALUES, questions
 

@@ -25,8 +25,10 @@ def worst_seen(evaluator: Evaluator, x: Floats) -> list[Peak]:
 def standing_at(
     evaluator: Evaluator, x: Floats, held: list[tuple[Peak, float | None]], tops: list[Peak]
 ) -> Standing:
-    """`tops` are the worst that is known at x. They join the cases that are `held` unless those are as bad."""
-    standing = Standing(evaluations=evaluator.calls, details=evaluator.details(), remarks=notice(evaluator.model))
+    """`tops` are the worst known at x. They join the cases that are `held` unless those are as bad."""
+    standing = Standing(
+        evaluations=evaluator.calls, details=evaluator.details(), remarks=notice(evaluator.model)
+    )
     if not tops:
         return standing
     standing.x, (standing.value, violation) = x, heights(tops + [peak for peak, _ in held])
@@ -35,7 +37,11 @@ def standing_at(
         if peak.value > (max(listed[1], 0) if peak.column else listed[0] + tolerance):
             held = [(peak, None), *held]
     standing.cases = [
-        Case(peak.y, weight, float(evaluator.answers[VALUES + (np.concatenate([x, peak.y]) + 0.0).tobytes()][0]))
+        Case(
+            peak.y,
+            weight,
+            float(evaluator.answers[VALUES + (np.concatenate([x, peak.y]) + 0.0).tobytes()][0]),
+        )
         for peak, weight in sorted(held, key=lambda case: (case[0].column > 0, case[0].y.tolist()))
     ]
     if violation > -math.inf:

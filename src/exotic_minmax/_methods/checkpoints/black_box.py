@@ -5,14 +5,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._formats.checkpoint import Checkpoint, Saved
 from exotic_minmax._methods.checkpoints.identity import UNKNOWN, function_digests, problem_digest, unchanged
-from exotic_minmax._methods.run import Method, Run
-from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
-from exotic_minmax._model.wording import Wording
-from exotic_minmax._model.status import Stop
-from exotic_minmax._model.problem import Problem
-from exotic_minmax._model.options import Options
-from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._methods.run import Run
 from exotic_minmax._proof.instance import Instance
 from exotic_minmax._search.black_box.tasks import GRADIENT, VALUES, questions
 

@@ -30,7 +30,9 @@ class TracedArchive:
     def __init__(self, problem: Problem, exchange: Exchange) -> None:
         assert exchange.options.checkpoint is not None
         self.exchange, self.instance = exchange, exchange.instance
-        self.file = Checkpoint(exchange.options.checkpoint, "traced", problem_digest(problem, self.instance.model))
+        self.file = Checkpoint(
+            exchange.options.checkpoint, "traced", problem_digest(problem, self.instance.model)
+        )
         self.x: Floats | None = None
         self._tree: dict[str, Any] = {}
         saved = self.file.load()

@@ -15,28 +15,26 @@ and y_c are the sets' own, not the origin, so that moving a set does not change 
 
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._errors import EvaluationError, InputError
-from exotic_minmax._methods.gradient.oracle import TracedOracle
+from exotic_minmax._errors import InputError
 from exotic_minmax._methods.black_box.evaluator import evaluator_for
 from exotic_minmax._methods.black_box.gradients import BlackBoxOracle
+from exotic_minmax._methods.gradient.oracle import TracedOracle
 from exotic_minmax._methods.gradient.projection import projection_on
 from exotic_minmax._methods.gradient.trajectory import Trajectory
 from exotic_minmax._methods.gradient.tuning import survey
+from exotic_minmax._methods.reporting import Case, Standing
 from exotic_minmax._methods.run import Method, Run
 from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
-from exotic_minmax._model.wording import Wording
+from exotic_minmax._model.result import Result
 from exotic_minmax._model.status import Stop
-from exotic_minmax._model.problem import Problem
-from exotic_minmax._model.options import Options
+from exotic_minmax._model.wording import Wording
 from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.instance import Instance
-from exotic_minmax._model.result import Result, WorstCase
 
 DEFAULT_STEPS = 10_000  # without max_evals
 _REGULARIZATION = 0.05  # b_1 s or c_1 t. Empirical: more pulls the answer towards the centre
@@ -61,7 +59,9 @@ def solve_by_gradients(name: str, run: Run, convexity: Convexity, wording: Wordi
 
 
 class _Play(Method):
-    def __init__(self, name: str, run: Run, instance: Instance, oracle: TracedOracle | BlackBoxOracle) -> None:
+    def __init__(
+        self, name: str, run: Run, instance: Instance, oracle: TracedOracle | BlackBoxOracle
+    ) -> None:
         self.name, self.run, self.instance, self.oracle = name, run, instance, oracle
         self.is_traced = instance.is_traced
         self.project_x, self.project_y = projection_on(instance.X), projection_on(instance.Y)
@@ -153,7 +153,9 @@ class _Play(Method):
             return is_better
 
         with suppress(Stop):
-            corners = [self.project_y(y) for y in (instance.Y.lower, instance.Y.upper) if np.isfinite(y).all()]
+            corners = [
+                self.project_y(y) for y in (instance.Y.lower, instance.Y.upper) if np.isfinite(y).all()
+            ]
             for y in [self.y, *corners, *instance.Y.samples(16, self.run.options.seed)]:
                 improves(y)
             reach = 0.1 * _length(instance.Y.components[0].region.scale)
@@ -169,7 +171,9 @@ class _Play(Method):
 
     def standing(self, is_final: bool) -> Standing:
         oracle, worst, y, evaluations = self.oracle, self.worst, self.worst_y, self.oracle.calls
-        details = self.tuning | self.trajectory.details(self.instance.nx, -1.0 if self.run.problem.maximize else 1.0)
+        details = self.tuning | self.trajectory.details(
+            self.instance.nx, -1.0 if self.run.problem.maximize else 1.0
+        )
         if isinstance(oracle, TracedOracle):
             peak, place = oracle.worst_at(self.x)
             worst, y = (peak, place) if place is not None and peak > worst else (worst, y)
@@ -178,7 +182,9 @@ class _Play(Method):
         else:
             details |= oracle.evaluator.details()
         value, cases = (worst, [Case(y, None, worst)]) if worst > -math.inf else (math.nan, [])
-        return Standing(self.x, value, cases, rounds=self.trajectory.steps, evaluations=evaluations, details=details)
+        return Standing(
+            self.x, value, cases, rounds=self.trajectory.steps, evaluations=evaluations, details=details
+        )
 
 
 def _length(vector: Floats) -> float:

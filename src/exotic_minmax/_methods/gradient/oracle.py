@@ -1,8 +1,6 @@
 """Values and gradients of f, from its trace or from a black box, and the worst case of a decision."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Protocol
 
@@ -10,16 +8,10 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock
-from exotic_minmax._search.separation import Separation
 from exotic_minmax._methods.run import WIND_UP_SECONDS, Run
-from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
 from exotic_minmax._model.wording import Wording
-from exotic_minmax._model.status import Stop
-from exotic_minmax._model.problem import Problem
-from exotic_minmax._model.options import Options
 from exotic_minmax._proof.convexity import Convexity
-from exotic_minmax._proof.instance import Instance
+from exotic_minmax._search.separation import Separation
 
 _STEEPEST = 1e100
 
@@ -53,6 +45,10 @@ class TracedOracle:
 
     def worst_at(self, x: Floats) -> tuple[float, Floats | None]:
         """The highest peak that a search finds. It may run a moment past the time limit."""
-        peak = self.separation.adversaries[0].peaks(x, 0.0, max(self.run.deadline, clock() + WIND_UP_SECONDS))[0]
+        peak = self.separation.adversaries[0].peaks(
+            x, 0.0, max(self.run.deadline, clock() + WIND_UP_SECONDS)
+        )[0]
         admitted = peak.search.component.admit(peak.y)
-        return (-math.inf, None) if admitted is None else (self.instance.value_at(x, admitted[0]), admitted[0])
+        return (
+            (-math.inf, None) if admitted is None else (self.instance.value_at(x, admitted[0]), admitted[0])
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.operations import ADD, SQR, SUB
 from exotic_minmax._model.program import Program, descend
-from exotic_minmax._proof.membership import Domain, Component
+from exotic_minmax._proof.membership import Component, Domain
 
 Projection = Callable[[Floats], Floats]
 
@@ -44,7 +44,10 @@ def _under_conditions(component: Component, without_conditions: Projection) -> P
         for k, place in enumerate(region.places.tolist())
     ]
     program = Program(graph, region, [graph.fold(ADD, [graph.unary(SQR, offset) for offset in offsets])])
-    descent, rows = program.descent(component.is_convex), program.all_rows(np.zeros(component.width + region.size))
+    descent, rows = (
+        program.descent(component.is_convex),
+        program.all_rows(np.zeros(component.width + region.size)),
+    )
 
     def project(point: Floats) -> Floats:
         start = without_conditions(point)

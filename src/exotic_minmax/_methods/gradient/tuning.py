@@ -6,14 +6,6 @@ import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._methods.gradient.oracle import Oracle
-from exotic_minmax._methods.run import Method, Run
-from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
-from exotic_minmax._model.wording import Wording
-from exotic_minmax._model.status import Stop
-from exotic_minmax._model.problem import Problem
-from exotic_minmax._model.options import Options
-from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.instance import Instance
 
 _POINTS = 5

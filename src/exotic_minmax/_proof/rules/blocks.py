@@ -6,9 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import Graph
@@ -17,6 +14,7 @@ from exotic_minmax._expression.structure import terms, total
 from exotic_minmax._kernels.core import clock, inner_product
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, combined
+from exotic_minmax._proof.slices import Resumable, StopRule
 
 
 class _Groups:
@@ -89,7 +87,9 @@ class _Blocks:
         # Each block may rise above its value at v by an equal share of the slack. Blocks that fall short
         # of their targets must not add up to a miss, so the shares count as gaps.
         slack = (
-            max(stop.target - self.whole.value(v), stop.gap) if math.isfinite(self.whole.value(v)) else stop.gap
+            max(stop.target - self.whole.value(v), stop.gap)
+            if math.isfinite(self.whole.value(v))
+            else stop.gap
         )
         slack, point, found = min(slack, 1e300) / len(self.blocks), v.copy(), []
         for prover, tape, places in self.blocks:
@@ -109,4 +109,6 @@ class _Blocks:
         ):
             return result
         overshoot = min(stop.share, 0.25) * max(result.value - stop.target, 0) if stop.share else 0.0
-        return (yield from self.maximize(point, replace(stop, target=-math.inf, gap=max(stop.gap, overshoot))))
+        return (
+            yield from self.maximize(point, replace(stop, target=-math.inf, gap=max(stop.gap, overshoot)))
+        )

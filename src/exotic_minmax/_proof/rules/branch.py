@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._expression.curvature import CONVEX, degree
 from exotic_minmax._model.program import Program
 from exotic_minmax._model.region import Region
+from exotic_minmax._proof.bound import INTERVAL
 from exotic_minmax._proof.branching import GlobalSolver
 from exotic_minmax._proof.maximum import Maximum, Planner, Prover, moved
+from exotic_minmax._proof.slices import Resumable, StopRule
 
 
 def branch_and_bound(planner: Planner, node: int, region: Region) -> Prover:
@@ -35,7 +34,9 @@ class _Branching:
         self.solver = GlobalSolver(self.program, self.at_ends)
 
     def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
-        found = yield from self.solver.minimize(self.program.all_rows(v), stop.negated(), v[self.region.places])
+        found = yield from self.solver.minimize(
+            self.program.all_rows(v), stop.negated(), v[self.region.places]
+        )
         if self.at_ends is not None and self.at_ends.any():
             self.planner.used["box vertices"] = None
         self.planner.used["branch and bound" if found.bound.basis is INTERVAL else "SCIP"] = None

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import CONCAVE, degree
 from exotic_minmax._expression.definite import ROUNDOFF, is_semidefinite
 from exotic_minmax._kernels.core import differences, inner_product, weighted_sum
 from exotic_minmax._model.program import SOLVED, Program, climber_for, descend
 from exotic_minmax._model.region import Region
+from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_UPPER, Basis
 from exotic_minmax._proof.certificate import convex_bound, tangent_bound
-from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, Rule, combined, moved
+from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, Rule, moved
+from exotic_minmax._proof.mint import at_most
+from exotic_minmax._proof.slices import Resumable, StopRule
 
 _MAX_DENSE = 600
 
@@ -34,7 +34,11 @@ class _Attempt:
     def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used[self.name] = None
         first = self.attempt(v, stop)
-        if stop.accepts_maximum(first.bound.value, first.value) or math.isnan(first.value) or not self.region.is_bounded:
+        if (
+            stop.accepts_maximum(first.bound.value, first.value)
+            or math.isnan(first.value)
+            or not self.region.is_bounded
+        ):
             return first
         second = yield from self.fallback.maximize(first.point, stop)
         best = first if first.value > second.value else second

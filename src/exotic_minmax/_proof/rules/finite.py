@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import CONVEX, Curvature, degree
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Maximum, Planner, Prover, moved
 from exotic_minmax._proof.membership import may_satisfy
+from exotic_minmax._proof.mint import at_most
 from exotic_minmax._proof.rules.outer import best_of
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule
 
 _CHUNK_NODES = 4_000_000  # evaluated in one slice
 _ENCLOSURE_WORK = 10  # operations for one node
@@ -79,6 +78,7 @@ class _EachRow(_Finite):
         )
 
     def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
+        assert self.prover is not None
         self.planner.used["finite set"] = None
         found: list[Maximum] = []
         for row in self.rows:

@@ -10,9 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import ZERO
@@ -22,6 +19,7 @@ from exotic_minmax._kernels.core import inner_product, weighted_sum
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Maximum, Planner, Prover, combined, moved
 from exotic_minmax._proof.membership import spread_points
+from exotic_minmax._proof.slices import Resumable, StopRule
 
 _MAX_FORMS = 64
 
@@ -136,7 +134,9 @@ class _Merged:
                 errors[k] += max(
                     map(abs, inner_product(_misfit(slope[members], proportions), self.spans[members]))
                 )
-        found = yield from self.prover.maximize(np.append(moved(v, region, merged), errors * (1 + 1e-9)), stop)
+        found = yield from self.prover.maximize(
+            np.append(moved(v, region, merged), errors * (1 + 1e-9)), stop
+        )
         y = found.point[region.places]
         for members, proportions in self.groups:  # back along the diagonal on which u runs through its range
             ends = np.where((proportions > 0)[:, None], self.spans[members], self.spans[members, ::-1])

@@ -3,15 +3,14 @@
 import math
 from dataclasses import replace
 
-from exotic_minmax._proof.bound import ASSUMED, INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound, weakest
-from exotic_minmax._proof.mint import at_least, at_most
-from exotic_minmax._proof.slices import Resumable, Slice, StopRule, at_once, finish
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.operations import ABS, FUNCTIONS, SQR, SQRT
 from exotic_minmax._expression.structure import pieces, terms
 from exotic_minmax._kernels.core import apply_to_range
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, combined
+from exotic_minmax._proof.mint import at_most
+from exotic_minmax._proof.slices import Resumable, StopRule, at_once
 
 
 def constant(planner: Planner, node: int, region: Region) -> Prover | None:
@@ -106,7 +105,9 @@ class _Monotone:
             ),
         )
         top = apply_to_range(
-            self.op, min(found.bound.value, 1e300), max(found.bound.value, 0) if self.op == SQRT else found.bound.value
+            self.op,
+            min(found.bound.value, 1e300),
+            max(found.bound.value, 0) if self.op == SQRT else found.bound.value,
         )[1]
         scaled = math.nextafter(top * (most if top >= 0 else least), math.inf) if top and most else 0.0
         upper = math.nextafter(scaled + rest, math.inf) if rest else scaled

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from exotic_minmax._arrays import Floats
+from exotic_minmax._proof.bound import NO_LOWER
+from exotic_minmax._proof.planes import ROUNDING, Plane, Surroundings, least_over_x
 from exotic_minmax._search.black_box.adversary import Adversary, Arena, Peak, heights, highest
 from exotic_minmax._search.black_box.geometry import Patch
 from exotic_minmax._search.black_box.landscapes import revalued
-from exotic_minmax._proof.planes import ROUNDING, Plane, Surroundings, least_over_x
-from exotic_minmax._proof.bound import NO_LOWER
 from exotic_minmax._search.black_box.tasks import VALUES, Task, pairs, point_of, together, values_at
 
 
@@ -90,7 +90,9 @@ class ConvexityTests:
             found = yield from together(self._plane(patch, point, peak) for peak in chosen)
             planes += [plane for plane in found if plane is not None]
             origins = patch.offset(np.reshape([plane.point for plane in planes], (-1, len(x))), x)
-            around = Surroundings(patch.offset(patch.lower, x), patch.offset(patch.upper, x), *patch.limits(x), origins)
+            around = Surroundings(
+                patch.offset(patch.lower, x), patch.offset(patch.upper, x), *patch.limits(x), origins
+            )
             bound, target = least_over_x(planes, around, value, max(violation, 0), self.check)
             self.lower = self.lower.tighter(bound)
             if target is None or not len(target) or value - self.lower.value <= 2 * arena.tolerance(value):
@@ -172,7 +174,9 @@ def _with_room(patch: Patch, near: Floats, basis: Floats, step: float) -> Floats
     moves[:, patch.free] = step * np.vstack([basis, -basis]) * patch.scale
     margin = np.minimum(patch.component.region.scale, patch.upper - patch.lower) / 2
     inside = (
-        patch.component.anchor if patch.conditions else np.clip(near, patch.lower + margin, patch.upper - margin)
+        patch.component.anchor
+        if patch.conditions
+        else np.clip(near, patch.lower + margin, patch.upper - margin)
     )
     for share in (0, *(step * 4.0 ** np.arange(1, 10))):
         point = near + min(share, 1) * (inside - near)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._proof.membership import Domain, Component
+from exotic_minmax._proof.membership import Component, Domain
 
 FINE_STEP = 3e-8
 _MAX_LISTED_INTEGERS = 512
@@ -23,7 +23,8 @@ class Patch:
         self.scale = region.scale[self.free]
         self.integers = np.flatnonzero(region.integer & (region.lower < region.upper))
         self.conditions = [
-            (component.graph.tape(node, region.places), equal) for node, equal in region.all_conditions(component.graph)
+            (component.graph.tape(node, region.places), equal)
+            for node, equal in region.all_conditions(component.graph)
         ]
 
     def admit(self, point: Floats) -> Floats | None:

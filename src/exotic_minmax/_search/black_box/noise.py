@@ -21,7 +21,9 @@ class Noise(NamedTuple):
     most: float = 0.0  # the highest level measured, rounding included
 
 
-def measure_noise(options: Options, wording: Wording, X: Space, Y: Space, x: Floats | None = None) -> Task[Noise]:
+def measure_noise(
+    options: Options, wording: Wording, X: Space, Y: Space, x: Floats | None = None
+) -> Task[Noise]:
     """Third differences along a short line show noise and nothing else. A given x stays fixed."""
     random = np.random.default_rng(options.seed)
     ends = pairs(*(space.points(random.uniform(0.1, 0.9, (4, space.dimension))) for space in (X, Y)))
@@ -34,7 +36,9 @@ def measure_noise(options: Options, wording: Wording, X: Space, Y: Space, x: Flo
         return Noise()
     levels = []
     for k in usable[np.argsort(np.abs(values[usable]), kind="stable")[:2]]:
-        levels.append((yield from _along_a_line(options, wording, X if x is None else None, Y, ends[k], random)))
+        levels.append(
+            (yield from _along_a_line(options, wording, X if x is None else None, Y, ends[k], random))
+        )
         if levels[-1] <= 1e-12 * spread:
             return Noise(most=max(levels))
     return Noise(min(levels), min(math.sqrt(min(levels) / spread), 0.03), max(levels))
