@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import exotic_minmax as em
-from exotic_minmax._methods.duel import Duel
 from exotic_minmax._proof import branching
+from exotic_minmax._proof.decision import WorstCaseProver
+from exotic_minmax._search.separation import Separation
 
 TS = np.linspace(-1, 1, 2001)
 # name: (problem, optimum)
@@ -81,10 +82,11 @@ def test_a_stop_from_the_callback(name, options, error, count):
 
 
 @each_problem
-@pytest.mark.parametrize(("step", "count"), [("search", 1), ("search", 2), ("add_cuts", 2), ("prove", 1)])
+@pytest.mark.parametrize(("step", "count"), [("search", 1), ("search", 2), ("add_cuts", 2), ("maximize", 1)])
 def test_an_interrupt_in_the_middle_of_a_round(name, step, count, monkeypatch):
-    original, trip = getattr(Duel, step), raising_at(count, KeyboardInterrupt)
-    monkeypatch.setattr(Duel, step, lambda *args, **named: trip() or original(*args, **named))
+    owner = WorstCaseProver if step == "maximize" else Separation
+    original, trip = getattr(owner, step), raising_at(count, KeyboardInterrupt)
+    monkeypatch.setattr(owner, step, lambda *args, **named: trip() or original(*args, **named))
     assert_valid(em.solve(PROBLEMS[name][0]), name, "interrupted")
 
 

@@ -1,5 +1,7 @@
 """Prepare a problem, hand it to its method, and check what comes back."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +25,14 @@ from exotic_minmax._proof.instance import Instance
 _TRACING_CALLS = 5  # one on symbols, and four to check the trace
 
 
-@np.errstate(all="ignore")
+@contextmanager
+def solving() -> Iterator[None]:
+    """The state of this thread's arithmetic that every solve needs."""
+    with np.errstate(all="ignore"):
+        yield
+
+
+@solving()
 def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
     run = new_run(problem, options)
     convexity, wording = analysed(run)
@@ -39,7 +48,7 @@ def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
     return _checked(run, Traced(name, run, convexity, wording))
 
 
-@np.errstate(all="ignore")
+@solving()
 def assess_decision(problem: Problem, x: Any, options: dict[str, Any]) -> Result:
     run = new_run(problem, options)
     point = problem._x.flatten(x.x if isinstance(x, Result) else x)
@@ -53,7 +62,7 @@ def assess_decision(problem: Problem, x: Any, options: dict[str, Any]) -> Result
     return _checked(run, Assessment(run, convexity, wording, point))
 
 
-@np.errstate(all="ignore")
+@solving()
 def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> Verdict:
     from exotic_minmax._methods.verification import Verification, stated_basis
 
@@ -82,13 +91,7 @@ def new_run(problem: Problem, keywords: dict[str, Any]) -> Run:
     """Start the clock. The options given override those of the problem's file."""
     if not isinstance(problem, Problem):
         raise InputError(f"Expected a Problem (see Problem and load); got {shorten(repr(problem))}.")
-    given = {name: value for name, value in keywords.items() if value is not None}
-    inherited = {
-        name: value
-        for name, value in problem.options.items()
-        if not (name in ("hmax", "budget") and given.keys() & {"hmax", "budget"})
-    }
-    return Run(problem, Options.from_keywords(keywords | inherited | given))
+    return Run(problem, Options.from_keywords(problem._keywords(keywords)))
 
 
 def analysed(run: Run, beside: Floats | None = None) -> tuple[Convexity, Wording]:
