@@ -126,7 +126,7 @@ def test_bad_files_and_flags(run, saved, text, arguments, message):
     [
         (["exp(t)"], "needs --on"),
         (["absent.csv"], "absent.csv"),
-        (["ex(t)", "--on", 0, 1], "Did you mean 'exp'"),
+        (["epx(t)", "--on", 0, 1], "Did you mean 'exp'"),
         (["a*t", "--on", 0, 1], "variables a, t"),
         (["__import__('os')", "--on", 0, 1], "character"),
         (["t", "--on", 0, "one"], "--on, character 1"),

@@ -107,7 +107,7 @@ def test_every_kind_of_statement(load, tmp_path):
     ("text", "words"),
     [
         (objective("x[0] + yy"), ["line 1", "character 8", "Did you mean 'y'"]),
-        (objective("sqr(y)"), ["Did you mean 'sqrt'"]),
+        (objective("sqr(y)"), ["t**2", "sqrt(t)"]),
         (objective("x + y"), ["one number", "(2,)"]),
         (objective("sum(x + [1, 2, 3])"), ["(2,) and (3,)"]),
         (objective("x[2]"), ["out of bounds"]),
@@ -126,7 +126,7 @@ def test_every_kind_of_statement(load, tmp_path):
         (objective("(" * 5000 + "y" + ")" * 5000), ["nested"]),
         (objective("-" * 5000 + "y"), ["nested"]),
         (objective("y", VARIABLES + "[parameters]\nc = " + "[" * 5000 + "]" * 5000), ["nested"]),
-        ('minimise = "y"' + VARIABLES, ["Did you mean 'minimize'"]),
+        ('minimze = "y"' + VARIABLES, ["Did you mean 'minimize'"]),
         (VARIABLES + 'minimize = "y"', ["line 6", "slipped under [uncertain]"]),
         (objective("y") + 'constraints = ["y <= 1"]', ["slipped"]),
         ('constraints = ["x[0] <= y"]\n' + objective("y"), ["constraints[0]", "mixes", "for_all"]),

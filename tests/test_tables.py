@@ -173,7 +173,7 @@ def test_faults_name_their_place(text, message):
 
 
 def test_limit_on_cells(monkeypatch):
-    monkeypatch.setattr(tables.table, "MAX_CELLS", 5)
+    monkeypatch.setattr(tables.reading, "MAX_CELLS", 5)
     with pytest.raises(InputError, match="limit of 5 cells"):
         parse("1,2\n3,4\n5,6")
 

@@ -42,7 +42,7 @@ def test_empty_file(tmp_path):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (b"PK\x03\x04rest", "save the sheet as CSV"),
+        (b"PK\x03\x04rest", "workbook"),
         (bytes(range(256)), "not a text file"),
         (bytes(100), "not a text file"),
         (b"1,2\n" * 2000 + b"\0", "line 2001"),

@@ -6,11 +6,17 @@ from typing import Any
 import click
 
 import exotic_minmax as em
-from exotic_minmax._cli.common import presenting, solving_flags
+from exotic_minmax._cli.common import presenting, solving_flags, table_flags
 from exotic_minmax._errors import InputError
-from exotic_minmax._formats.tables import read_table
+from exotic_minmax._formats.tables import Column, Table
+from exotic_minmax._formats.tables.doubts import about_an_index
 
 _SHOWN = 20
+
+
+def _coordinates(table: Table) -> list[Column]:
+    numeric = table.numeric_columns
+    return [column for column in numeric if not column.is_row_number] or numeric or list(table.columns)
 
 
 @click.command()
@@ -23,17 +29,23 @@ _SHOWN = 20
     metavar="COLUMN",
     help="A coordinate, by name or by number from 1. Repeat it (default: every column of numbers).",
 )
+@table_flags
 @solving_flags
 def center(file: str, norm: str, chosen: tuple[str, ...], **flags: Any) -> int:
     """The smallest ball around the points in FILE (a table with one point in each row)."""
     with presenting(flags, file) as (presenter, options):
-        table = read_table(file)
-        columns = [table.column(key) for key in chosen] or table.numeric_columns or list(table.columns)
+        table = presenter.table(file)
+        columns = [table.column(key) for key in chosen] or _coordinates(table)
         if len(set(columns)) < len(columns):
             raise InputError("--column names one column twice.")
         points = em.Points(table.numbers(columns))
         labels = [column for column in table.label_columns if column not in columns][:1]
-        for note in table.notes_when_using([*columns, *labels]):
+        # Labels go without saying only where they are plainly words, and lead their rows.
+        plain = [c for c in labels if c.position < columns[0].position and not c.looks_numeric]
+        notes = table.notes_when_using([*columns, *plain]) + (
+            [] if chosen else about_an_index(table, columns)
+        )
+        for note in notes:
             presenter.note(note)
         ball = em.center(points, norm, **options)
 

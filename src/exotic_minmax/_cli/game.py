@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 import exotic_minmax as em
-from exotic_minmax._cli.common import presenting, solving_flags
+from exotic_minmax._cli.common import presenting, solving_flags, table_flags
 from exotic_minmax._formats.tables.games import LAYOUTS
-from exotic_minmax.games._game import axis_of
+from exotic_minmax.games._game import axis_of, read_game
 
 
 @click.command()
@@ -20,11 +20,15 @@ from exotic_minmax.games._game import axis_of
 )
 @click.option("--costs", is_flag=True, help="The numbers are costs, which players want low.")
 @click.option("--layout", type=click.Choice(LAYOUTS), help="For a table that could be read either way.")
+@table_flags
 @solving_flags
 def game(file: str, player: str | None, value: str, costs: bool, layout: str | None, **flags: Any) -> int:
-    """Security or punishment values of the game in FILE (.nfg or a table)."""
+    """Security or punishment values of the game in FILE (.nfg, or a table as text, a workbook or .npy)."""
     with presenting(flags, file) as (presenter, options):
-        loaded = em.games.load(file, layout=layout)
+        loaded, notes = read_game(file, layout, presenter.sheet, presenter.header, presenter.stopwatch.watch)
+        presenter.stopwatch.charge()
+        for note in notes:
+            presenter.note(note)
         if loaded._says_costs and not costs:
             presenter.note("The header speaks of costs, but without --costs the numbers are read as payoffs.")
         if player is None:

@@ -6,6 +6,7 @@ import sys
 import click
 
 from exotic_minmax import __version__
+from exotic_minmax._cli.outputs import tell
 from exotic_minmax._errors import InputError, printable
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -45,11 +46,14 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         sys.exit(commands.main(arguments, prog_name="exotic-minmax", standalone_mode=False) or 0)
     except InputError as error:
-        click.echo(f"error: {printable(str(error))}", err=True)
+        tell(f"error: {printable(str(error))}")
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        tell("error: this is too large for the memory of this machine.")
         sys.exit(BAD_INPUT)
     except click.ClickException as error:
         error.show()
         sys.exit(BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
-        click.echo("Interrupted before there was a result.", err=True)
+        tell("Interrupted.")
         sys.exit(INTERRUPTED)

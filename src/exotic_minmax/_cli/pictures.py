@@ -1,5 +1,6 @@
 """Write a picture to the file that --plot names."""
 
+import io
 import os
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from exotic_minmax._errors import InputError
 from exotic_minmax._formats.text import file_name
+from exotic_minmax._formats.writing import write_whole
 from exotic_minmax.plot._style import NEEDS_MATPLOTLIB, can_draw
 from exotic_minmax.plot._tree import FRAME_MILLISECONDS, Frames, holds_tree
 
@@ -30,17 +32,18 @@ def save_picture(draw: Callable[[], Any], path: str) -> None:
 
     pyplot.switch_backend("agg")
     with pyplot.rc_context({"text.usetex": False}):  # a user's labels must not reach TeX
-        figure = draw().figure
+        figure, picture, kind = draw().figure, io.BytesIO(), os.path.splitext(path)[1][1:].lower()
         try:
-            if path.lower().endswith(".gif"):
-                _save_gif(figure, path)
+            if kind == "gif":
+                _save_gif(figure, picture)
             else:
-                figure.savefig(path, dpi=150)
+                figure.savefig(picture, format=kind, dpi=150)
         finally:
             pyplot.close(figure)
+    write_whole(path, picture.getvalue())
 
 
-def _save_gif(figure: Any, path: str) -> None:
+def _save_gif(figure: Any, picture: io.BytesIO) -> None:
     """Draw the background once, and the tree over it for each frame. Matplotlib's writers redraw it all."""
     from PIL import Image
 
@@ -60,4 +63,4 @@ def _save_gif(figure: Any, path: str) -> None:
             images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
     palette = images[-1].quantize()
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
-    first.save(path, save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0)
+    first.save(picture, "GIF", save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0)

@@ -7,9 +7,26 @@ from typing import Any
 import click
 
 import exotic_minmax as em
-from exotic_minmax._cli.common import presenting, solving_flags
+from exotic_minmax._cli.common import Presenter, presenting, solving_flags, warnings_as_notes
+from exotic_minmax._cli.loading import OUT_OF_TIME, OutOfTime, Stopwatch
+from exotic_minmax._cli.outputs import emit, standard_output_kept_clear, tell
 from exotic_minmax._errors import InputError, printable, shorten
+from exotic_minmax._formats.problem_file import ProblemFile
 from exotic_minmax._formats.text import file_name, read_text
+from exotic_minmax._model.options import Options
+
+
+def _load(file: ProblemFile, stopwatch: Stopwatch) -> em.Problem:
+    stopwatch.inherited = file.options()
+    problem = file.problem(stopwatch.watch)
+    stopwatch.charge()
+    return problem
+
+
+def _problem(path: str, presenter: Presenter) -> em.Problem:
+    file = ProblemFile(path)
+    presenter.protect(file.parameter_files())
+    return _load(file, presenter.stopwatch)
 
 
 def _read_result(path: str) -> em.Result:
@@ -28,9 +45,9 @@ def _summary(problem: em.Problem, result: em.Result) -> str:
 @click.argument("file")
 @solving_flags
 def solve(file: str, **flags: Any) -> int:
-    """Solve the problem in FILE (TOML)."""
+    """Solve the problem in FILE (TOML, or - for standard input)."""
     with presenting(flags, file) as (presenter, options):
-        problem = em.load(file)
+        problem = _problem(file, presenter)
         result = em.solve(problem, **options)
         return presenter.present(result, _summary(problem, result), lambda: em.plot.summary(problem, result))
 
@@ -40,7 +57,7 @@ def _decision(arguments: tuple[str, ...]) -> Any:
         result = _read_result(arguments[0])
         if result.x is None:
             raise InputError(f"{file_name(arguments[0])} holds no decision.")
-        return result.x
+        return result
     lead, *parts = re.split(r"([^\W\d]\w*)\s*=", " ".join(arguments).replace("−", "-"))
     decision = {}
     for name, values in zip(parts[::2], parts[1::2], strict=True):
@@ -68,7 +85,7 @@ def _decision(arguments: tuple[str, ...]) -> Any:
 def worst_case(file: str, at: tuple[str, ...], **flags: Any) -> int:
     """How bad can a given decision get?"""
     with presenting(flags, file, *at) as (presenter, options):
-        problem = em.load(file)
+        problem = _problem(file, presenter)
         result = em.worst_case(problem, _decision(at), **options)
         return presenter.present(result, _summary(problem, result), lambda: em.plot.summary(problem, result))
 
@@ -81,13 +98,22 @@ def worst_case(file: str, at: tuple[str, ...], **flags: Any) -> int:
 @click.option("--quiet", is_flag=True, help="Only set the exit code.")
 def verify(file: str, result: str, time_limit: float | None, as_json: bool, quiet: bool) -> int:
     """Prove the bounds in RESULT (JSON) again. Exit code 1 rejects them."""
-    verdict = em.verify(em.load(file), _read_result(result), time_limit=time_limit)
+    options = {} if time_limit is None else {"time_limit": time_limit}
+    Options.from_keywords(options)
+    with warnings_as_notes(lambda text: None if quiet else tell(f"note: {printable(text)}")):
+        try:
+            with standard_output_kept_clear():
+                claims = _read_result(result)
+                verdict = em.verify(_load(ProblemFile(file), Stopwatch(options)), claims, **options)
+        except OutOfTime:
+            record, summary = {"verified": False, "reasons": [OUT_OF_TIME], "proved": []}, OUT_OF_TIME
+        else:
+            record = {"verified": bool(verdict), "reasons": verdict.reasons, "proved": verdict.proved}
+            summary = repr(verdict)
     if as_json:
         import json
 
-        click.echo(
-            json.dumps({"verified": bool(verdict), "reasons": verdict.reasons, "proved": verdict.proved})
-        )
+        emit(json.dumps(record))
     elif not quiet:
-        click.echo(printable(repr(verdict)))
-    return 0 if verdict else 1
+        emit(printable(summary))
+    return 0 if record["verified"] else 1

@@ -1,7 +1,6 @@
 """Checkpoint files: JSON with a version and a checksum, holding tables of numbers and nothing that runs."""
 
 import base64
-import contextlib
 import hashlib
 import json
 import os
@@ -13,11 +12,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._errors import InputError, printable, shorten
+from exotic_minmax._errors import InputError, printable, shorten, warn
 from exotic_minmax._formats.text import file_name, read_text
+from exotic_minmax._formats.writing import write_whole
 
 FORMAT = 1
-SAVE_SECONDS = 2.0
+SAVE_SECONDS = 1.0
 _KEY = "exotic-minmax checkpoint"
 _MAX_BYTES = 2**32
 
@@ -30,6 +30,16 @@ class Saved:
 
 def checksum(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def is_checkpoint(path: str) -> bool:
+    try:
+        if not os.path.isfile(path):
+            return False
+        with open(path, "rb") as file:
+            return f'"{_KEY}"'.encode() in file.read(200).replace(b"\0", b"")
+    except OSError:
+        return False
 
 
 class Checkpoint:
@@ -86,8 +96,7 @@ class Checkpoint:
         return table
 
     def save(self, saved: Saved) -> None:
-        """Replace the file in one step, so that a crash leaves the old one or the new."""
-        started, draft = time.monotonic(), f"{self.path}.{os.getpid()}.tmp"
+        started = time.monotonic()
         tables = {
             name: {
                 "columns": table.shape[1],
@@ -97,16 +106,11 @@ class Checkpoint:
         }
         content = {"kind": self.kind, "problem": self.problem, "notes": saved.notes, "tables": tables}
         try:
-            with open(draft, "w", encoding="ascii") as file:
-                file.write(json.dumps({_KEY: FORMAT, "sha256": checksum(content), "content": content}) + "\n")
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(draft, self.path)
+            record = {_KEY: FORMAT, "sha256": checksum(content), "content": content}
+            write_whole(self.path, (json.dumps(record) + "\n").encode())
         except OSError as error:
             raise InputError(f"Cannot write the checkpoint {self.name}: {error.strerror}.") from None
         finally:
-            with contextlib.suppress(OSError):
-                os.remove(draft)
             now = time.monotonic()
             self._due = now + max(SAVE_SECONDS, 10 * (now - started))
 
@@ -116,9 +120,7 @@ class Checkpoint:
             try:
                 self.save(state())
             except InputError as error:
-                import warnings
-
-                warnings.warn(f"{error} The run goes on.", RuntimeWarning, stacklevel=1)
+                warn(f"{error} The run goes on.", RuntimeWarning)
 
 
 def _table(columns: int, data: str) -> Floats:

@@ -1,27 +1,32 @@
 """Read a problem file (TOML) into a `Problem`."""
 
+import functools
 import os
 import re
-import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-import numpy as np
-
 from exotic_minmax._errors import InputError, printable, shorten, suggestion
-from exotic_minmax._formats.text import file_name, read_text
-from exotic_minmax._formats.variables import read_parameter, read_variable
+from exotic_minmax._formats.formulas import Conditions, Definitions, Expression, Objective
+from exotic_minmax._formats.text import Watch, file_name, read_text, unwatched
+from exotic_minmax._formats.toml_text import parse_toml
+from exotic_minmax._formats.variables import parameter_path, read_parameter, read_variable
 from exotic_minmax._model.options import Options
-from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.problem import RULES, Problem
 from exotic_minmax._model.sets import Named, Set
-from exotic_minmax._tracing.interpreter import Interpreter
-from exotic_minmax._tracing.parser import Source, free_names, normal_name, parse
-from exotic_minmax._tracing.symbols import Symbol
+from exotic_minmax._tracing.constraint_lines import parse_constraints
+from exotic_minmax._tracing.parser import Source, normal_name, parse
 
-MAX_FILE_CHARACTERS = 20_000_000
-_STATEMENTS = ("title", "minimize", "maximize", "constraints", "for_all")
-_TABLES = ("decision", "uncertain", "parameters", "let", "options")
+_SENSES = {"minimize": False, "maximize": True, "minimise": False, "maximise": True}
+_STATEMENTS = ("title", "minimize", "maximize", "constraints", "for_all", "where", "rule")
+_VARIABLE_TABLES = ("decision", "uncertain", "recourse")
+_TABLES = (*_VARIABLE_TABLES, "parameters", "let", "options")
+_MIXED = (
+    "this constraint mixes decisions and uncertain variables, which can mean two things. "
+    "If the decision must meet it for every uncertain value, move it to for_all. "
+    "If it says which uncertain values can occur at a decision, move it to where."
+)
 # A file may tune its solve, but may not write files or start processes.
 _FILE_OPTIONS = [
     "method",
@@ -40,33 +45,27 @@ _FILE_OPTIONS = [
     "y0",
     "seed",
 ]
-_PASTED = str.maketrans({"−": "-", "\u00a0": " "})
 
 
 def load(path: str | os.PathLike[str]) -> Problem:
     """Read a problem file. Its expressions are parsed, never executed."""
-    return _Reader(read_text(path), file_name(path), os.path.dirname(os.fspath(path))).problem()
+    return ProblemFile(path).problem()
 
 
-def _toml(text: str, name: str) -> dict[str, Any]:
-    if len(text) > MAX_FILE_CHARACTERS:
-        raise InputError(
-            f"{name}: longer than the limit of {MAX_FILE_CHARACTERS:,} characters; put data in a CSV file."
-        )
-    try:
-        return tomllib.loads(text.translate(_PASTED))
-    except RecursionError:
-        raise InputError(f"{name}: its lists or tables are nested too deeply.") from None
-    except ValueError as error:
-        hint = " Use straight quotes, not curly ones." if re.search("[“”‘’]", text) else ""
-        raise InputError(f"{name} is not valid TOML: {printable(shorten(str(error), 200))}.{hint}") from None
+class ProblemFile:
+    """Opening one is quick, and shows its options and the files that it reads. `problem` does the work."""
 
-
-class _Reader:
-    def __init__(self, text: str, name: str, folder: str) -> None:
-        self.text, self.name, self.folder = text, name, folder
-        self.data = _toml(text, name)
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.text, self.name = read_text(path), file_name(path)
+        self.folder = os.path.dirname(os.fspath(path))
+        self.data = parse_toml(self.text, self.name)
+        self.data = {key: value for key, value in self.data.items() if key not in _TABLES or value != {}}
         self.declared: dict[str, str] = {}
+        self.check_keys()
+
+    def parameter_files(self) -> list[os.PathLike[str]]:
+        paths = (parameter_path(value, self.folder) for value in self.data.get("parameters", {}).values())
+        return [path for path in paths if path is not None]
 
     def place(self, key: str, table: str = "") -> str:
         header = re.search(rf"^[ \t]*\[[ \t]*{table}\b", self.text, re.MULTILINE) if table else None
@@ -89,25 +88,37 @@ class _Reader:
             raise InputError(f"{self.place(key, table)}: {error}") from None
 
     def check_keys(self) -> None:
+        known = _STATEMENTS + _TABLES
         for key, value in self.data.items():
-            if key not in _STATEMENTS + _TABLES:
-                known = _STATEMENTS + _TABLES
-                self.fail(
-                    key, "", "unknown key." + (suggestion(key, known) or f" The keys are {', '.join(known)}.")
-                )
+            if key not in known and key not in _SENSES:
+                hint = suggestion(key.lower(), known) or f" The keys are {', '.join(known)}."
+                self.fail(key, "", f"unknown key.{hint}")
             if key in _TABLES and not isinstance(value, dict):
                 self.fail(key, "", f"this must be a table, headed [{key}].")
-            for inner in value if key in _TABLES else ():
-                nested = value[inner] if isinstance(value[inner], dict) else {}
-                for slipped in [name for name in (inner, *nested) if name in _STATEMENTS]:
-                    self.fail(
-                        slipped, key, f"this has slipped under [{key}]. Move it above the first table header."
-                    )
-        if ("minimize" in self.data) == ("maximize" in self.data):
+            for inner, entry in value.items() if key in _TABLES else ():
+                for name, content in [(inner, entry), *(entry.items() if isinstance(entry, dict) else ())]:
+                    if self.has_slipped(name, content, key):
+                        cure = "Move it above the first table header."
+                        self.fail(name, key, f"this has slipped under [{key}]. {cure}")
+        if len(self.data.keys() & _SENSES.keys()) != 1:
             raise InputError(f'{self.name}: give exactly one of minimize = "..." and maximize = "...".')
-        for table in ("decision", "uncertain"):
-            if not self.data.get(table):
-                raise InputError(f"{self.name}: the table [{table}] is missing or empty.")
+        if "decision" not in self.data:
+            raise InputError(f"{self.name}: the table [decision] is missing or empty.")
+        for key, needed in (("where", "uncertain"), ("recourse", "uncertain"), ("rule", "recourse")):
+            if self.data.get(key, []) != [] and needed not in self.data:
+                self.fail(key, "", f"this needs a table [{needed}].")
+        if (rule := self.data.get("rule", 1)) not in RULES or type(rule) is not int:
+            self.fail("rule", "", "this is the degree of the recourse in the uncertain variables: 0, 1 or 2.")
+
+    def has_slipped(self, name: str, value: Any, table: str) -> bool:
+        """Is this a statement that stands below a table header? Some of their names also suit a variable."""
+        if name == "rule":
+            return "recourse" in self.data and isinstance(value, int)
+        if name in ("where", "minimise", "maximise"):
+            if isinstance(value, list):
+                return any(isinstance(entry, str) for entry in value)
+            return isinstance(value, str) and (table != "let" or re.search("[<>=]=|[≤≥]", value) is not None)
+        return name in _STATEMENTS
 
     def entries(self, table: str, read: Callable[[str, Any], Any]) -> dict[str, Any]:
         found = {}
@@ -121,17 +132,6 @@ class _Reader:
             found[name] = read(key, value)
         return found
 
-    def expression(self, key: str, table: str, text: Any, number: str = "") -> tuple[Source, Any]:
-        if not isinstance(text, str):
-            self.fail(key, table, "an expression must be text in quotes.")
-        source = Source(text, self.place(key, table) + number)
-        return source, parse(source)
-
-    def expressions(self, key: str) -> list[tuple[Source, Any]]:
-        texts = self.data.get(key, [])
-        texts = texts if isinstance(texts, list) else [texts]
-        return [self.expression(key, "", text, f"[{k}]") for k, text in enumerate(texts)]
-
     def located(self, table: str, read: Callable[[Any], Any]) -> dict[str, Any]:
         def read_entry(key: str, value: Any) -> Any:
             with self.reading(key, table):
@@ -139,47 +139,98 @@ class _Reader:
 
         return self.entries(table, read_entry)
 
-    def problem(self) -> Problem:
-        self.check_keys()
-        decision, uncertain = (
-            self.located("decision", read_variable),
-            self.located("uncertain", read_variable),
+    def source(self, key: str, table: str, text: Any, number: str = "") -> Source:
+        if not isinstance(text, str):
+            self.fail(key, table, "an expression must be text in quotes.")
+        return Source(text, self.place(key, table) + number)
+
+    def expression(self, key: str, table: str, text: Any, number: str = "") -> Expression:
+        source = self.source(key, table, text, number)
+        return Expression(source, parse(source))
+
+    def constraints(self, key: str, watch: Watch) -> list[Expression]:
+        texts, found = self.data.get(key, []), []
+        for k, text in enumerate(texts if isinstance(texts, list) else [texts]):
+            watch()
+            source = self.source(key, "", text, f"[{k}]")
+            found += [Expression(source, tree, line) for line, tree in enumerate(parse_constraints(source))]
+        return found
+
+    def objectives(self, key: str) -> list[Expression]:
+        texts = self.data[key]
+        if not (isinstance(texts, list) and texts):
+            return [self.expression(key, "", texts)]
+        if len(texts) > 1 and "uncertain" in self.data:
+            self.fail(key, "", "beside [uncertain] there is one objective; write the worst with max or min.")
+        return [self.expression(key, "", text, f"[{k}]") for k, text in enumerate(texts)]
+
+    def problem(self, watch: Watch = unwatched) -> Problem:
+        """`watch` is called now and then, and may raise to end the loading."""
+        title, options = self.title(), self.options()
+        variables = {table: self.located(table, read_variable) for table in _VARIABLE_TABLES}
+        definitions = Definitions(
+            self.located("parameters", lambda value: read_parameter(value, self.folder, watch)),
+            self.entries("let", lambda key, text: self.expression(key, "let", text)),
         )
-        parameters = self.located("parameters", lambda value: read_parameter(value, self.folder))
-        lets = self.entries("let", lambda key, text: self.expression(key, "let", text))
-        formulas = _Formulas(parameters, lets)
-        sets: dict[str, Set] = {"decision": Named(decision), "uncertain": Named(uncertain)}
-        constraints = self.expressions("constraints")
-        sides = [self.side_of(source, formulas.reads(tree)) for source, tree in constraints]
-        for table in set(sides):
-            chosen = [
-                constraint for constraint, side in zip(constraints, sides, strict=True) if side == table
-            ]
-            sets[table] = sets[table].where(formulas.conditions(chosen))
-        key = "minimize" if "minimize" in self.data else "maximize"
-        objective, for_all = self.expression(key, "", self.data[key]), self.expressions("for_all")
+        (sense,) = self.data.keys() & _SENSES.keys()
+        objectives = self.objectives(sense)
+        constraints, for_all, where = (
+            self.constraints(key, watch) for key in ("constraints", "for_all", "where")
+        )
+        for condition in where:
+            if "recourse" in self.tables_of(definitions.reads(condition)):
+                condition.source.fail(condition.tree.at, "the uncertain set cannot depend on the recourse.")
+        sets = self.restricted(variables, constraints, definitions)
         problem = Problem(
-            formulas.objective(*objective),
+            Objective(definitions, objectives, several="uncertain" not in sets),
             sets["decision"],
-            sets["uncertain"],
-            for_all=[formulas.conditions(for_all)] if for_all else (),
-            maximize=key == "maximize",
+            sets.get("uncertain"),
+            for_all=[Conditions(definitions, for_all)] if for_all else (),
+            where=[Conditions(definitions, where)] if where else (),
+            recourse=sets.get("recourse"),
+            rule=self.data.get("rule"),
+            maximize=_SENSES[sense],
         )
-        problem.title, problem.options = self.title(), self.options()
+        problem.title, problem.options = title, options
+
+        @functools.cache
+        def count_once() -> None:
+            shapes = {name: s._form for table in variables.values() for name, s in table.items()}
+            definitions.require_within_limits(shapes, objectives + constraints + for_all + where, watch)
+
+        def watch_tracing() -> None:
+            count_once()  # a small file is traced before this is ever called
+            watch()
+
+        definitions.watch = watch_tracing
         problem._parsed = model = problem._model()
+        definitions.watch = None
         if model.untraced_because:
             raise InputError(f"{self.name}: the expressions cannot be evaluated: {model.untraced_because}.")
         return problem
 
-    def side_of(self, source: Source, names: set[str]) -> str:
-        tables = {self.declared.get(name) for name in names}
-        if {"decision", "uncertain"} <= tables:
-            source.fail(
-                0,
-                "this constraint mixes decisions and uncertain variables. "
-                "If it must hold for every uncertain value, move it to for_all.",
-            )
-        return "uncertain" if "uncertain" in tables else "decision"
+    def restricted(
+        self, variables: dict[str, dict[str, Set]], constraints: list[Expression], definitions: Definitions
+    ) -> dict[str, Set]:
+        """The set of each table of variables, with the constraints on that table alone."""
+        sides = [self.side_of(constraint, definitions.reads(constraint)) for constraint in constraints]
+        sets: dict[str, Set] = {}
+        for table in filter(variables.__getitem__, variables):
+            with self.reading(table, ""):
+                sets[table] = Named(variables[table])
+            if own := [each for each, side in zip(constraints, sides, strict=True) if side == table]:
+                sets[table] = sets[table].where(Conditions(definitions, own))
+        return sets
+
+    def tables_of(self, names: set[str]) -> set[str]:
+        return {self.declared.get(name, "") for name in names}.intersection(_VARIABLE_TABLES)
+
+    def side_of(self, constraint: Expression, names: set[str]) -> str:
+        tables = self.tables_of(names)
+        if len(tables) > 1:
+            with_recourse = "this constraint mixes the recourse with other variables; move it to for_all."
+            constraint.source.fail(constraint.tree.at, with_recourse if "recourse" in tables else _MIXED)
+        return tables.pop() if tables else "decision"
 
     def title(self) -> str:
         title = self.data.get("title", "")
@@ -194,58 +245,3 @@ class _Reader:
             with self.reading(key, "options"):
                 Options.from_keywords({key: value})
         return options
-
-
-class _Formulas:
-    """Turns parsed expressions into functions of the variables' dictionaries."""
-
-    def __init__(self, parameters: dict[str, Any], lets: dict[str, tuple[Source, Any]]) -> None:
-        self.parameters, self.lets = parameters, lets
-        self.let_reads: dict[str, set[str]] = {}
-        for name, (_, tree) in lets.items():
-            self.let_reads[name] = self.reads(tree)
-
-    def reads(self, tree: Any) -> set[str]:
-        """The names that an expression reads, directly or through [let]."""
-        names = free_names(tree)
-        return names.union(*(self.let_reads.get(name, ()) for name in names))
-
-    def interpreter(self, values: tuple[dict[str, Any], ...], needed: set[str] | None) -> Interpreter:
-        scope = dict(self.parameters)
-        for variables in values:
-            scope |= {
-                name: value if isinstance(value, Symbol | np.ndarray) else np.array(value, float)[()]
-                for name, value in variables.items()
-            }
-        interpreter = Interpreter(
-            scope, traced=any(isinstance(np.ravel(value)[0], Symbol) for value in values[0].values())
-        )
-        for name, let in self.lets.items():
-            if needed is None or name in needed:
-                scope[name] = interpreter.value(*let)
-        return interpreter
-
-    def objective(self, source: Source, tree: Any) -> Callable[..., Any]:
-        def f(*values: dict[str, Any]) -> Any:
-            value = self.interpreter(values, None).value(source, tree)
-            if np.size(value) != 1:
-                source.fail(
-                    0, f"the objective must be one number, but has shape {value.shape}. Is a sum missing?"
-                )
-            return np.ravel(value)[0]
-
-        return f
-
-    def conditions(self, constraints: list[tuple[Source, Any]]) -> Callable[..., Any]:
-        needed = set().union(*(self.reads(tree) for _, tree in constraints))
-
-        def g(*values: dict[str, Any]) -> list[Any]:
-            interpreter = self.interpreter(values, needed)
-            return [
-                (entry == 0 if isinstance(entry, Symbol) else abs(entry)) if equal else entry
-                for constraint in constraints
-                for residual, equal in interpreter.conditions(*constraint)
-                for entry in np.ravel(residual)
-            ]
-
-        return g

@@ -3,11 +3,18 @@
 import codecs
 import os
 import re
-import stat
+import sys
+from collections.abc import Callable
+from typing import BinaryIO
 
-from exotic_minmax._errors import InputError, printable, shorten
+from exotic_minmax._errors import InputError, printable, shorten, warn
+from exotic_minmax._formats.code_pages import decode_legacy
 
 MAX_BYTES = 1 << 30
+STANDARD_STREAM = "-"
+
+Watch = Callable[[], None]
+"""Long readers call it now and then. It may raise to end their work, as at a time limit."""
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -18,10 +25,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _SIGNATURES = {
-    b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
+    b"PK\x03\x04": "a workbook or zip archive, not plain text",
+    b"\xd0\xcf\x11\xe0": "an Office document, not plain text",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\x93NUMPY": "a NumPy binary file; write it with numpy.savetxt",
+    b"\x93NUMPY": "a NumPy binary file, not plain text",
     b"%PDF-": "a PDF document, not plain text",
     b"{\\rtf": "rich text; save it as plain text",
 }
@@ -29,9 +36,13 @@ _BINARY = r"[\x00-\x08\x0e-\x19]"
 _SAMPLE = 4096
 
 
+def unwatched() -> None:
+    """The `Watch` that lets a reader take its time."""
+
+
 def file_name(path: str | os.PathLike[str]) -> str:
     """Return a path as messages show it."""
-    return shorten(printable(os.fspath(path)), 300)
+    return "standard input" if path == STANDARD_STREAM else shorten(printable(os.fspath(path)), 300)
 
 
 def clean_label(text: str) -> str:
@@ -46,13 +57,20 @@ def quoted(text: str) -> str:
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
-    """Return a file's text, without byte-order marks and with every line ending as "\\n".
+    """Return a file's text, as `decode` gives it. An encoding that had to be guessed is a warning."""
+    notes: list[str] = []
+    text = decode(read_bytes(path, max_bytes), file_name(path), notes)
+    for note in notes:
+        warn(note, UserWarning)
+    return text
 
-    UTF-8, UTF-16 and UTF-32 are recognised with or without a mark. Anything else is read as Windows-1252.
-    The Windows code pages agree on ASCII, so that guess can change how a label looks, but not a digit.
+
+def decode(data: bytes, name: str, notes: list[str]) -> str:
+    """Return the text, without byte-order marks and with every line ending as "\\n".
+
+    UTF-8, UTF-16 and UTF-32 are recognised with or without a mark. Any other encoding is added to `notes`.
     """
-    name = file_name(path)
-    text = _decode(_read_bytes(path, name, max_bytes), name)
+    text = _characters(data, name, notes)
     if re.search(_BINARY, text[:_SAMPLE]) or "\0" in text:
         found = re.search(_BINARY, text)
         assert found is not None
@@ -65,34 +83,40 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
-def _read_bytes(path: str | os.PathLike[str], name: str, max_bytes: int) -> bytes:
+def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
+    """The name "-" stands for standard input."""
+    name, data = file_name(path), None
     try:
-        status = os.stat(path)
-        too_large = status.st_size > max_bytes
-        is_folder = stat.S_ISDIR(status.st_mode)
-        pieces: list[bytes] = []
-        if not too_large and not is_folder:
+        if path == STANDARD_STREAM:
+            if sys.stdin is None:
+                raise FileNotFoundError
+            data = _read_within(sys.stdin.buffer, 0, max_bytes)
+        elif (size := os.stat(path).st_size) <= max_bytes and not os.path.isdir(path):
             with open(path, "rb") as file:
-                # A pipe reports no size, so the limit is also kept while reading.
-                total = 0
-                while not too_large and (piece := file.read(max(status.st_size, 1 << 16))):
-                    pieces.append(piece)
-                    total += len(piece)
-                    too_large = total > max_bytes
+                data = _read_within(file, size, max_bytes)
     except FileNotFoundError:
         raise InputError(f"{name}: no such file.") from None
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}.") from None
     except ValueError:
         raise InputError(f"{name} is not a valid file name.") from None
-    if is_folder:
+    if data is not None:
+        return data
+    if path != STANDARD_STREAM and os.path.isdir(path):
         raise InputError(f"{name} is a folder, not a file.")
-    if too_large:
-        raise InputError(f"{name} is larger than the limit of {max_bytes:,} bytes.")
-    return b"".join(pieces)
+    raise InputError(f"{name} is larger than the limit of {max_bytes:,} bytes.")
 
 
-def _decode(data: bytes, name: str) -> str:
+def _read_within(file: BinaryIO, size: int, max_bytes: int) -> bytes | None:
+    """A pipe reports no size, so the limit is also kept while reading."""
+    pieces, total = [], 0
+    while total <= max_bytes and (piece := file.read(max(size, 1 << 16))):
+        pieces.append(piece)
+        total += len(piece)
+    return b"".join(pieces) if total <= max_bytes else None
+
+
+def _characters(data: bytes, name: str, notes: list[str]) -> str:
     for signature, description in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{name} is {description}.")
@@ -106,15 +130,9 @@ def _decode(data: bytes, name: str) -> str:
                 f"{name} is damaged or is not a text file: it starts as {encoding.upper()}, "
                 f"but byte {error.start + 1:,} does not fit that encoding."
             ) from None
-    # Windows itself maps the five bytes that cp1252 leaves out to the code points of the same number.
-    windows = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-    sample = data[: 1 << 20].decode("utf-8", "replace")
-    damaged = sample.count("\ufffd")
-    intact = len(sample) - len(sample.encode("ascii", "ignore")) - damaged
-    if intact >= damaged:  # UTF-8 with stray bytes from another editor
-        strays = {0xDC00 + byte: windows[byte] for byte in range(128, 256)}
-        return data.decode("utf-8", "surrogateescape").translate(strays)
-    return codecs.charmap_decode(data, "strict", dict(enumerate(windows)))[0]
+    text, assumed = decode_legacy(data)
+    notes.append(f"{name} is not UTF-8, and was read as {assumed}. If names look wrong, save it as UTF-8.")
+    return text
 
 
 def _wide_encoding(sample: bytes) -> str | None:

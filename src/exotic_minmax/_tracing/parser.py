@@ -6,27 +6,53 @@ it overflows. Here a run of sums or products is one flat node.
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from typing import Any, NamedTuple, NoReturn
 
-from exotic_minmax._errors import InputError, printable
+from exotic_minmax._errors import InputError, printable, warn
 
 MAX_CHARACTERS = 2_000_000
 MAX_DEPTH = 100
+WEAK_COMPARISONS = ("<=", ">=", "==")
 
-_LOOKALIKES = str.maketrans(
-    {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "\ufeff": " ", "\u200b": " "}
-)
-_SPELLINGS = {"^": "**", "≤": "<=", "≥": ">="}
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWERED = str.maketrans(_RAISED + "⁻⁺", "0123456789-+")
+_SPELLINGS = {
+    "^": "**",
+    **dict.fromkeys("−–", "-"),
+    **dict.fromkeys("×⋅∙", "·"),  # a product, but of which kind only numbers make clear
+    "∗": "*",
+    "÷": "/",
+    **dict.fromkeys("≤⩽≦", "<="),
+    **dict.fromkeys("≥⩾≧", ">="),
+    "≠": "!=",
+    "&": "and",
+    "|": "or",
+}
 _TOKEN = re.compile(
-    r"(?:\s|#[^\n]*)*+(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|<=|>=|==|!=|//|\S)|(?P<end>\Z))"
+    r"(?:[\s\ufeff\u200b]|#[^\n]*)*+"
+    r"(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
+    rf"|(?P<power>[⁻⁺]?[{_RAISED}]+)|(?P<name>[^\W\d][^\W{_RAISED}]*)"
+    r"|(?P<sign>\*\*|<=|>=|==|!=|//|\S)|(?P<end>\Z))"
 )
 _ADVICE = {
     "=": "write == for an equality",
     "<": "write <=",
     ">": "write >=",
-    "if": "write max, min or abs instead of a condition",
+    "if": "write where(condition, a, b)",
+    **dict.fromkeys(WEAK_COMPARISONS, "a comparison belongs in constraints, or in where(condition, a, b)"),
 }
+# Spreadsheets, where functions are written in capitals, give these two another meaning.
+_FALSE_FRIENDS = {
+    "LOG": "the natural logarithm; write ln or log10 to say which you mean",
+    "ATAN2": "atan2(y, x); a spreadsheet has the arguments the other way round",
+}
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    at: int
 
 
 class Syntax(NamedTuple):
@@ -41,23 +67,34 @@ class Source:
     def __init__(self, text: str, place: str) -> None:
         self.text, self.place = text, place
 
-    def fail(self, at: int, cause: str) -> NoReturn:
-        start = max(at - 40, 0)
-        before, after = (
-            printable(" ".join(part.split("\n"))) for part in (self.text[start:at], self.text[at : at + 30])
-        )
-        lead = "..." if start else ""
-        pointer = " " * len(lead + before) + "^"
-        raise InputError(
-            f"{self.place}, character {at + 1}: {cause}\n    {lead}{before}{after}\n    {pointer}"
-        )
+    def fail(self, at: int, cause: str, kind: type[InputError] = InputError) -> NoReturn:
+        raise kind(f"{self.place}, character {at + 1}: {cause}\n{excerpt(self.text, at)}")
 
 
-def parse(source: Source) -> Syntax:
+def excerpt(text: str, at: int) -> str:
+    """Two lines for a message: the text around a place, and a pointer to it."""
+    start = max(at - 40, 0)
+    before, after = (printable(re.sub(r"[\n\t]", " ", part)) for part in (text[start:at], text[at : at + 30]))
+    lead = "..." if start else ""
+    return f"    {lead}{before}{after}\n    {' ' * len(lead + before)}^"
+
+
+def tokens(source: Source, span: slice = slice(None)) -> Iterator[Token]:
+    """The words and signs of a text, each in its one plain spelling. The last is of the kind "end"."""
     if len(source.text) > MAX_CHARACTERS:
         source.fail(0, f"the expression is longer than the limit of {MAX_CHARACTERS:,} characters.")
-    parser = _Parser(source)
-    tree = parser.comparison()
+    for match in _TOKEN.finditer(source.text, *span.indices(len(source.text))[:2]):
+        kind = match.lastgroup or "end"
+        yield Token(kind, _SPELLINGS.get(match[kind], match[kind]), match.start(kind))
+
+
+def parse(source: Source, span: slice = slice(None)) -> Syntax:
+    """The tree of an expression or a constraint, which fills the text or a span of it."""
+    parser = _Parser(source, span)
+    try:
+        tree = parser.run("comparison", WEAK_COMPARISONS, parser.sum)
+    except RecursionError:
+        source.fail(parser.at, "the expression is nested too deeply; use [let].")
     if parser.kind != "end":
         parser.unexpected("an operator such as * or +")
     return tree
@@ -79,19 +116,25 @@ def normal_name(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+def _by_entries(tree: Syntax) -> Syntax:
+    """Just under a sum, c·x can only be the product of entries, or come to the same."""
+    if tree.kind != "chain" or tree.parts[1][0][0] == "**":
+        return tree
+    links = [("*" if sign == "·" else sign, at, _by_entries(operand)) for sign, at, operand in tree.parts[1]]
+    return tree._replace(parts=(_by_entries(tree.parts[0]), links))
+
+
 class _Parser:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, span: slice) -> None:
         self.source, self.depth = source, 0
-        self.tokens = _TOKEN.finditer(source.text.translate(_LOOKALIKES))
+        self.tokens = tokens(source, span)
+        self.in_condition = False
         self.kind, self.token, self.at = "", "", 0
         self.advance()
 
     def advance(self) -> str:
         passed = self.token
-        match = next(self.tokens, None)
-        if match is not None:
-            self.kind = kind = match.lastgroup or "end"
-            self.token, self.at = _SPELLINGS.get(match[kind], match[kind]), match.start(kind)
+        self.kind, self.token, self.at = next(self.tokens, ("end", "", self.at))
         return passed
 
     def accept(self, token: str) -> bool:
@@ -117,14 +160,20 @@ class _Parser:
             rest.append((self.advance(), at, operand()))
         return Syntax(kind, first.at, (first, rest)) if rest else first
 
+    def condition(self) -> Syntax:
+        return self.run("logic", ("or",), lambda: self.run("logic", ("and",), self.comparison))
+
     def comparison(self) -> Syntax:
-        return self.run("comparison", ("<=", ">=", "=="), self.sum)
+        at = self.at
+        if self.accept("not"):
+            return Syntax("denial", at, self.comparison())
+        return self.run("comparison", (*WEAK_COMPARISONS, "<", ">", "!="), self.sum)
 
     def sum(self) -> Syntax:
         return self.run("chain", ("+", "-"), self.product)
 
     def product(self) -> Syntax:
-        return self.run("chain", ("*", "/", "@"), self.signed)
+        return self.run("chain", ("*", "·", "/", "@"), self.signed)
 
     def signed(self) -> Syntax:
         at = self.at
@@ -133,6 +182,10 @@ class _Parser:
             tree = Syntax("negative", at, self.signed()) if self.advance() == "-" else self.signed()
         else:
             tree = self.postfixed()
+            if self.kind == "power":
+                at = self.at
+                exponent = Syntax("number", at, float(self.advance().translate(_LOWERED)))
+                tree = Syntax("chain", tree.at, (tree, [("**", at, exponent)]))
             if self.token == "**":
                 at = self.at
                 tree = Syntax("chain", tree.at, (tree, [(self.advance(), at, self.signed())]))
@@ -193,21 +246,41 @@ class _Parser:
         self.depth = depth
         return Syntax("loop", body.at, (body, loops)) if loops else body
 
+    def call_argument(self) -> Syntax:
+        tree = self.argument()
+        if tree.kind == "name" and tree.parts == "axis" and self.accept("="):
+            return Syntax("axis", tree.at, self.sum())
+        return tree
+
+    def call(self, at: int, name: str) -> Syntax:
+        if name in _FALSE_FRIENDS:
+            warn(f"{self.source.place}: read {name} as {_FALSE_FRIENDS[name]}.", UserWarning)
+        outside, arguments = self.in_condition, []
+        if name.lower() == "where":
+            self.in_condition = True
+            arguments.append(self.condition())
+            self.expect(",")
+        self.in_condition = False
+        arguments += self.listed(self.call_argument, ")")
+        self.in_condition = outside
+        if name.lower() == "sum" and len(arguments) == 1:
+            arguments = [_by_entries(arguments[0])]
+        return Syntax("call", at, (name, arguments))
+
     def atom(self) -> Syntax:
         at = self.at
         if self.kind == "number":
-            return Syntax("number", at, float(self.advance()))
+            return Syntax("number", at, float(self.advance().replace("−", "-").replace("–", "-")))
         if self.kind == "name":
             name = normal_name(self.advance())
-            return (
-                Syntax("call", at, (name, self.listed(self.argument, ")")))
-                if self.accept("(")
-                else Syntax("name", at, name)
-            )
+            return self.call(at, name) if self.accept("(") else Syntax("name", at, name)
+        if self.accept("√"):
+            self.expect("(")
+            return self.call(at, "sqrt")
         if self.accept("["):
             return Syntax("list", at, self.listed(self.argument, "]"))
         if not self.accept("("):
             self.unexpected("a number, a name or a bracket")
-        tree = self.sum()
+        tree = self.condition() if self.in_condition else self.sum()
         self.expect(")")
         return tree

@@ -3,16 +3,19 @@
 import numbers
 import os
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from exotic_minmax._arrays import Floats
-from exotic_minmax._errors import InputError, shorten, suggestion
+from exotic_minmax._errors import InputError, shorten, suggestion, warn
 from exotic_minmax._formats.nfg import MAX_PLAYERS, parse_nfg
-from exotic_minmax._formats.tables.games import parse_game_table
-from exotic_minmax._formats.text import clean_label, file_name, quoted, read_text
-from exotic_minmax._model.sets import _numbers
+from exotic_minmax._formats.tables.content import open_table
+from exotic_minmax._formats.tables.games import game_of
+from exotic_minmax._formats.text import Watch, clean_label, quoted, unwatched
+from exotic_minmax._model.given import as_numbers
+from exotic_minmax.games._frames import frame_labels, frame_numbers
 
 _GAMBIT_HEADER = re.compile(r"\s*(```.*\s*)?[NE]FG\s+\d", re.IGNORECASE)
 
@@ -31,6 +34,12 @@ class Game:
         actions: Sequence[Sequence[str]] | None = None,
         title: str = "",
     ) -> None:
+        labels = [found for table in payoffs if (found := frame_labels(table)) is not None]
+        if any(found.actions != labels[0].actions for found in labels):
+            raise InputError("The players' tables have different labels, or have them in another order.")
+        if labels:
+            players = labels[0].players if players is None else players
+            actions = labels[0].actions if actions is None else actions
         self.payoffs = tuple(None if table is None else payoff_table(table) for table in payoffs)
         shapes = [table.shape for table in self.payoffs if table is not None]
         if len(set(shapes)) != 1 or len(shapes[0]) != len(self.payoffs):
@@ -58,10 +67,20 @@ class Game:
 
 
 def payoff_table(table: Any) -> Floats:
-    try:
-        return _numbers(table, "table", range(1, MAX_PLAYERS + 1))
-    except IndexError:  # the message has no name for so many axes
-        raise InputError(f"table needs 1 to {MAX_PLAYERS} axes, one for each player, none empty.") from None
+    payoffs = as_numbers(frame_numbers(table), "table")
+    if not 1 <= payoffs.ndim <= MAX_PLAYERS:
+        raise InputError(f"table needs 1 to {MAX_PLAYERS} axes, one for each player, none empty.")
+    return payoffs
+
+
+def game_for(table: Any, player: Any) -> Game:
+    """The game in which only this player's payoffs are known, unless a DataFrame's cells hold pairs."""
+    payoffs, labels = payoff_table(table), frame_labels(table)
+    players, actions = labels or ([f"Player {i + 1}" for i in range(payoffs.ndim)], None)
+    if payoffs.ndim > len(players):
+        return Game(list(np.moveaxis(payoffs, -1, 0)), players, actions)
+    axis = axis_of(0 if player is None else player, players)
+    return Game([payoffs if i == axis else None for i in range(payoffs.ndim)], players, actions)
 
 
 def _distinct(names: Iterable[Any]) -> tuple[str, ...]:
@@ -90,18 +109,45 @@ def axis_of(player: Any, players: Sequence[str], first: int = 0) -> int:
     raise InputError(f"There is no player {shorten(repr(player))}.{hint} The players are {listed}.")
 
 
-def load(path: str | os.PathLike[str], *, layout: str | None = None) -> Game:
-    """Read a Gambit .nfg file, or a table: a zero-sum matrix, or one row for each profile of actions.
+def load(
+    path: str | os.PathLike[str],
+    *,
+    layout: str | None = None,
+    sheet: str | int | None = None,
+    header: bool | None = None,
+) -> Game:
+    """Read a Gambit .nfg file, or a table as text, a workbook or a .npy file.
 
-    `layout` ("matrix" or "profiles") settles a table that could be either. Warnings say what was skipped.
+    A table is a zero-sum "matrix", a matrix of "pairs", or has one row for each of the "profiles" of actions.
+    `layout`, `sheet` and `header` settle what the file leaves open. Warnings say what was skipped or assumed.
     """
-    text, source = read_text(path), file_name(path)
-    if os.fspath(path).lower().endswith((".nfg", ".efg")) or _GAMBIT_HEADER.match(text):
-        form = parse_nfg(text, source)
-        return Game(form.payoffs, form.players, form.actions, form.title)
-    table = parse_game_table(text, source, layout)
-    for note in table.notes:
-        warnings.warn(note, stacklevel=2)
+    game, notes = read_game(path, layout, sheet, header)
+    for note in notes:
+        warn(note, UserWarning)
+    return game
+
+
+def read_game(
+    path: str | os.PathLike[str],
+    layout: str | None,
+    sheet: str | int | None,
+    header: bool | None,
+    watch: Watch = unwatched,
+) -> tuple[Game, list[str]]:
+    content = open_table(path, sheet, watch)
+    if content.array is not None and content.array.ndim > 2:
+        return _of_array(as_numbers(content.array, content.source), content.source)
+    if os.fspath(path).lower().endswith((".nfg", ".efg")) or _GAMBIT_HEADER.match(content.text):
+        form = parse_nfg(content.text, content.source)
+        return Game(form.payoffs, form.players, form.actions, form.title), content.notes
+    table = game_of(content, layout, header, watch)
     game = Game(table.payoffs, table.players, table.actions)
     game._says_costs = table.says_costs
-    return game
+    return game, table.notes
+
+
+def _of_array(array: Floats, source: str) -> tuple[Game, list[str]]:
+    if len(array) == array.ndim - 1:
+        return Game(list(array)), [f"{source}: read one table for each of {len(array)} players."]
+    note = f"{source}: read the payoffs of the first of {array.ndim} players, with one axis for each player."
+    return Game([array, *[None] * (array.ndim - 1)]), [note]

@@ -13,7 +13,7 @@ from exotic_minmax._errors import InputError
 from exotic_minmax._formats.text import quoted
 from exotic_minmax._model.result import Result
 from exotic_minmax._model.sets import Points, Product, Simplex
-from exotic_minmax.games._game import Game, axis_of, load, payoff_table
+from exotic_minmax.games._game import Game, axis_of, game_for, load
 from exotic_minmax.games._result import GameResult
 
 _PURE = 1 - 1e-12
@@ -79,10 +79,7 @@ def _seat(table: Any, player: Any, costs: bool) -> _Seat:
     if costs not in (True, False):
         raise InputError("costs must be true or false.")
     game = load(table) if isinstance(table, str | os.PathLike) else table
-    if not isinstance(game, Game):
-        payoffs = payoff_table(table)
-        axis = axis_of(0 if player is None else player, [f"Player {i + 1}" for i in range(payoffs.ndim)])
-        game = Game([payoffs if i == axis else None for i in range(payoffs.ndim)])
+    game = game if isinstance(game, Game) else game_for(table, player)
     known = [i for i, payoffs in enumerate(game.payoffs) if payoffs is not None]
     axis = known[0] if player is None else axis_of(player, game.players)
     own = game.payoffs[axis]
@@ -99,7 +96,7 @@ def security(
 ) -> GameResult:
     """The most that a player can guarantee whatever the others do, and a mixed strategy `x` that does so.
 
-    `table` holds the player's payoffs, with one axis for each player; a `Game` or a file name serves too.
+    `table` holds the player's payoffs, one axis to a player; a DataFrame, a `Game` or a file serves too.
     `player` is an axis from 0, or a name. The options are those of `solve`.
 
     >>> result = security([[3, 0], [1, 2]], 0)

@@ -1,13 +1,16 @@
 """The columns of a table, and how batches of cells become one."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from exotic_minmax._formats.tables.numbers import is_missing, is_number, parse_each, parse_plain
+from exotic_minmax._formats.tables.numbers import is_missing, is_number, kind_of_text, parse_each, parse_plain
 from exotic_minmax._formats.text import clean_label, quoted
+
+_ROW_NUMBER = re.compile(r"index|idx|level_0|\w*[ _]id|id|row|no\.?|nr\.?|number|#", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,23 @@ class Column:
     def __str__(self) -> str:
         return f"column {self.position}" + (f" ({quoted(self.name)})" if self.name else "")
 
+    @property
+    def counts_rows(self) -> bool:
+        """Does it hold 0, 1, 2... or 1, 2, 3..., as an index would?"""
+        values = self.values
+        return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+    @property
+    def is_row_number(self) -> bool:
+        """Does its name say so too?"""
+        return self.is_numeric and _ROW_NUMBER.fullmatch(self.name) is not None and self.counts_rows
+
+    @property
+    def looks_numeric(self) -> bool:
+        """Is this text that may be meant as numbers: dates, numbers with units, or a mixture?"""
+        cells = self.spellings.get(0, "").split("\0")
+        return any(map(kind_of_text, cells)) or 0 < np.isfinite(self.values).sum() < len(self.values)
+
     def texts(self) -> list[str]:
         """Return every cell as text."""
         texts: list[str] = []
@@ -41,6 +61,8 @@ class Column:
 
     def text(self, row: int) -> str:
         """Return a cell that is not a plain number, as it was written."""
+        if not self.spellings:  # from an array
+            return str(self.values[row])
         first = max(first for first in self.spellings if first <= row)
         return self.spellings[first].split("\0")[row - first].strip()
 

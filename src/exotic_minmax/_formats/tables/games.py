@@ -1,216 +1,128 @@
-"""Read a game from a table: a zero-sum matrix, or one row for each profile of actions."""
+"""Read a game from a table: a zero-sum matrix, a matrix of pairs, or one row for each profile of actions."""
 
-import itertools
-import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
-import numpy as np
-
-from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
-from exotic_minmax._formats.nfg import MAX_PLAYERS
 from exotic_minmax._formats.tables.columns import Column
-from exotic_minmax._formats.tables.table import Table, parse_table
-from exotic_minmax._formats.text import quoted
+from exotic_minmax._formats.tables.content import Content
+from exotic_minmax._formats.tables.numbers import is_missing
+from exotic_minmax._formats.tables.pairs import Pairs
+from exotic_minmax._formats.tables.profiles import (
+    GameTable,
+    action_columns,
+    coverage_of,
+    first_repeat,
+    profile_game,
+)
+from exotic_minmax._formats.tables.reading import table_of
+from exotic_minmax._formats.tables.table import Table
+from exotic_minmax._formats.text import Watch, quoted, unwatched
 
-LAYOUTS = ("matrix", "profiles")
-_PAYOFF_NAME = re.compile(r"pay-?off|cost|utility|reward|profit|loss|value|^[cu][ _]?\d*(\(.*)?$", re.I)
+LAYOUTS = ("matrix", "pairs", "profiles")
+_REMARK_NAME = re.compile(r"remark|comment|\bnotes?\b|descri|bemerk|kommentar", re.IGNORECASE)
+_TWO_INTEGERS = re.compile(r"-?\d+,(0|[1-9]\d?)")
+_LONE_NUMBER = re.compile(r"(?<![\w.])\d{1,12}(?!\w)")
 
 
-@dataclass(frozen=True)
-class GameTable:
-    """`payoffs[i]` is None where the table has no column for player i."""
-
-    players: list[str]
-    actions: list[list[str]]
-    payoffs: list[Floats | None]
-    notes: list[str]
-    says_costs: bool = False  # a header calls the numbers costs
-
-
-def parse_game_table(text: str, source: str, layout: str | None = None) -> GameTable:
+def game_of(
+    content: Content, layout: str | None = None, header: bool | None = None, watch: Watch = unwatched
+) -> GameTable:
     if layout not in (None, *LAYOUTS):
-        raise InputError(f"The layout must be 'matrix' or 'profiles', not {quoted(str(layout))}.")
-    table = parse_table(text, source)
+        raise InputError(f"The layout must be 'matrix', 'pairs' or 'profiles', not {quoted(str(layout))}.")
+    if layout == "pairs":
+        return _of_pairs(Pairs(content), header, watch)
+    try:
+        return _of_numbers(table_of(content, header=header, watch=watch), layout, content.array is not None)
+    except InputError:
+        # Pairs come second, since they may also be the names of actions.
+        pairs = Pairs(content)
+        if layout == "profiles" or len(pairs.written) <= len(_LONE_NUMBER.findall(pairs.content.text)) / 2:
+            raise
+    return _of_pairs(pairs, header, watch)
+
+
+def _of_numbers(table: Table, layout: str | None, is_array: bool) -> GameTable:
+    table = _without_remarks(table)
     columns = _without_row_names(table)
-    actions = None if layout == "matrix" else _action_columns(table, columns, layout == "profiles")
-    if actions is None:
-        return _matrix(table)
-    return _profiles(table, actions, [column for column in columns if column not in actions])
+    is_matrix = layout == "matrix" or (is_array and layout is None)
+    actions = None if is_matrix else action_columns(table, columns, layout == "profiles")
+    if actions is not None:
+        return profile_game(table, actions, [column for column in columns if column not in actions])
+    players, names, columns = _matrix_labels(table)
+    matrix = table.numbers(columns)
+    notes = [
+        f"{table.source}: read a zero-sum game of {len(matrix)} by {len(columns)} actions; the numbers are "
+        f"those of {quoted(players[0])}, and {quoted(players[1])} gets their negatives."
+    ]
+    cells = [cell for column in columns for cell in column.spellings.get(0, "").split("\0")]
+    if all(_TWO_INTEGERS.fullmatch(cell.strip()) for cell in cells):
+        notes.append(
+            f"{table.source}: read the commas as decimal marks, so that {quoted(cells[0])} is "
+            f"{matrix[0, 0]:g}. If each cell holds both players' payoffs, give --layout pairs."
+        )
+    return GameTable(players, names, [matrix, 0.0 - matrix], [*table.notes, *notes])
 
 
-def _matrix(table: Table) -> GameTable:
-    labels = table.label_columns[:1]
+def _of_pairs(pairs: Pairs, header: bool | None, watch: Watch) -> GameTable:
+    try:
+        table = _without_remarks(table_of(pairs.content, header=header, watch=watch))
+        players, names, columns = _matrix_labels(table)
+        payoffs = pairs.payoffs(table, columns)
+    except InputError as error:
+        raise InputError(pairs.restored(str(error))) from None
+    note = f"{table.source}: read each cell as the payoffs of {quoted(players[0])} and {quoted(players[1])}."
+    actions = [list(map(pairs.restored, own)) for own in names]
+    return GameTable(players, actions, payoffs, [*map(pairs.restored, table.notes), note])
+
+
+def _matrix_labels(table: Table) -> tuple[list[str], list[list[str]], list[Column]]:
+    """The two players, their actions, and the columns of payoffs."""
+    labels = table.label_columns[:1] or [column for column in table.columns[:1] if column.is_row_number]
     columns = [column for column in table.columns if column not in labels]
     if not columns:
         raise InputError(f"{table.source} has labels but no payoffs.")
-    matrix = table.numbers(columns)
-    rows = table.labels(labels[0]) if labels else [str(k + 1) for k in range(len(matrix))]
-    if repeat := _first_repeat(rows):
+    table.numbers(columns)  # a fault among these often explains one in the labels
+    rows = table.labels(labels[0]) if labels else [str(k + 1) for k in range(len(table.lines))]
+    if repeat := first_repeat(rows):
         raise InputError(
             f"{table.place(repeat[1], labels[0])}: the action {quoted(rows[repeat[0]])} already has its "
             f"payoffs on line {table.lines[repeat[0]]}."
         )
     names = [column.name or str(k) for k, column in enumerate(columns, 1)]
-    if repeat := _first_repeat(names):
+    if repeat := first_repeat(names):
         raise InputError(f"{table.source}: {columns[repeat[1]]} repeats the action of {columns[repeat[0]]}.")
     corner = [part.strip() for part in labels[0].name.split("\\")] if labels else []
-    players = corner if len(corner) == 2 and all(corner) else ["Row", "Column"]
-    note = (
-        f"{table.source}: read a zero-sum game of {len(rows)} by {len(names)} actions; the numbers are those "
-        f"of {quoted(players[0])}, and {quoted(players[1])} gets their negatives."
-    )
-    return GameTable(players, [rows, names], [matrix, 0.0 - matrix], [*table.notes, note])
+    return corner if len(corner) == 2 and all(corner) else ["Row", "Column"], [rows, names], columns
 
 
-def _first_repeat(items: Sequence[object]) -> tuple[int, int] | None:
-    first: dict[object, int] = {}
-    return next(((first[item], k) for k, item in enumerate(items) if first.setdefault(item, k) != k), None)
+def _without_remarks(table: Table) -> Table:
+    """Leave out columns of text after the payoffs that cannot name actions."""
+    if not table.numeric_columns:
+        return table
+    words, last = table.label_columns, table.numeric_columns[-1].position
+    has_labels = bool(words) and words[0].position < last
+    # Actions are never blank, and run through every combination.
+    are_actions = len(words) > 1 and coverage_of(words) == 1
+    remarks = []
+    for column in (column for column in words if column.position > last):
+        texts = column.texts()
+        filled = set(texts) - {""}
+        is_prose = bool(filled) and not any(_looks_numeric(text) for text in filled)
+        is_idle = "" in texts or len(filled) == 1 < len(texts)
+        is_stray = (has_labels and not are_actions) or (len(words) == 1 and len(filled) < len(texts))
+        if _REMARK_NAME.search(column.name) or (is_prose and (is_stray or (has_labels and is_idle))):
+            remarks.append(column)
+    kept = tuple(column for column in table.columns if column not in remarks)
+    return replace(table, columns=kept, notes=tuple(table.notes_when_using(kept)))
+
+
+def _looks_numeric(text: str) -> bool:
+    return is_missing(text) or re.match(r"\W*\d", text) is not None
 
 
 def _without_row_names(table: Table) -> list[Column]:
     first, *others = table.columns
-    is_index = table.has_header and not first.name and others and not _first_repeat(first.texts())
+    is_unnamed = not first.name or first.name.startswith("Unnamed: 0") or first.is_row_number
+    is_index = table.has_header and is_unnamed and others and not first_repeat(first.texts())
     return others if is_index else [first, *others]
-
-
-def _action_columns(table: Table, columns: list[Column], is_forced: bool) -> list[Column] | None:
-    """The columns that name actions, or None for a matrix.
-
-    Words settle it. Actions that are numbers show by the header, or by running through every combination.
-    """
-    words = [column for column in columns if not column.is_numeric]
-    if len(words) > 1 and len(columns) - len(words) in (1, len(words)):
-        return words
-    splits = [
-        columns[:count]
-        for count in dict.fromkeys([len(columns) // 2, len(columns) - 1])
-        if 2 <= count <= MAX_PLAYERS
-        and len(columns) - count in (1, count)
-        and set(words) <= set(columns[:count])
-    ]
-    best = max(splits, key=_coverage, default=None)
-    coverage = 0.0 if best is None else _coverage(best)
-    if len(words) > 1:
-        return best if coverage > 0.5 else words
-    if is_forced and best is None:
-        raise InputError(
-            f"{table.source}: one row for each profile needs a column of actions for each of two or more "
-            "players, and then one column of payoffs, or one for each player."
-        )
-    if best is None or is_forced:
-        return best
-    if words:
-        repeats = coverage > 0.5 and _first_repeat(words[0].texts())
-        return best if repeats or (coverage > 0.5 and words[0] is not columns[0]) else None
-    first, last = (re.sub(r"[\d\W_]+", "", column.name) for column in (columns[0], columns[-1]))
-    if _PAYOFF_NAME.search(columns[-1].name) and not _PAYOFF_NAME.search(columns[0].name) and first != last:
-        return best if coverage >= 0.5 else None
-    if len(columns) < len(table.columns) or coverage < 0.8 or not _is_in_order(best):
-        return None
-    if coverage == 1 and table.has_header and first != last:
-        return best
-    raise InputError(
-        f"{table.place(0, best[0])}: the first {len(best)} columns may be payoffs of a matrix, or numbered "
-        "actions with one row for each profile. Say which with --layout (in Python, layout=): "
-        "matrix or profiles."
-    )
-
-
-def _coverage(columns: list[Column]) -> float:
-    """1 if the rows hold each combination once; less for each that is missing or repeated."""
-    texts = [column.texts() for column in columns]
-    counts = [len(set(cells)) for cells in texts]
-    if any(count < 2 and column.is_numeric for count, column in zip(counts, columns, strict=True)):
-        return 0.0
-    return len(set(zip(*texts, strict=True))) / max(math.prod(counts), len(texts[0]))
-
-
-def _is_in_order(columns: list[Column]) -> bool:
-    """Do the rows count through the combinations, with the first or the last column changing fastest?"""
-    rows = np.column_stack([column.values for column in columns])
-    return any((np.diff(np.lexsort(keys)) > 0).all() for keys in (rows.T, rows.T[::-1]))
-
-
-def _profiles(table: Table, columns: list[Column], payoff_columns: list[Column]) -> GameTable:
-    if len(columns) > MAX_PLAYERS:
-        raise InputError(f"{table.source} has {len(columns)} players; the limit is {MAX_PLAYERS}.")
-    players = [column.name or f"Player {i}" for i, column in enumerate(columns, 1)]
-    owners, notes = _owners(table, players, payoff_columns)
-    cells = [table.labels(column) for column in columns]
-    numbers = table.numbers(payoff_columns)
-    actions = [list(dict.fromkeys(labels)) for labels in cells]
-    _require_each_profile_once(table, players, actions, list(zip(*cells, strict=True)))
-    places = tuple(
-        np.fromiter(map({name: k for k, name in enumerate(names)}.__getitem__, labels), np.intp)
-        for names, labels in zip(actions, cells, strict=True)
-    )
-    payoffs: list[Floats | None] = [None] * len(players)
-    for owner, values in zip(owners, numbers.T, strict=True):
-        payoffs[owner] = own = np.empty([len(names) for names in actions])
-        own[places] = values
-    notes = table.notes_when_using([*columns, *payoff_columns]) + notes
-    says_costs = any(re.search("cost|loss", column.name, re.I) for column in payoff_columns)
-    return GameTable(players, actions, payoffs, notes, says_costs)
-
-
-def _require_each_profile_once(
-    table: Table, players: list[str], actions: list[list[str]], profiles: list[tuple[str, ...]]
-) -> None:
-    def spelled(profile: Sequence[str]) -> str:
-        return ", ".join(f"{name} = {quoted(action)}" for name, action in zip(players, profile, strict=True))
-
-    present = set(profiles)
-    if len(present) < len(profiles) and (repeat := _first_repeat(profiles)):
-        raise InputError(
-            f"{table.place(repeat[1])}: the profile ({spelled(profiles[repeat[1]])}) is repeated; "
-            f"it is on line {table.lines[repeat[0]]} too."
-        )
-    wanted = math.prod(map(len, actions))
-    if len(present) == wanted:
-        return
-    missing = next(profile for profile in itertools.product(*actions) if profile not in present)
-    message = (
-        f"{table.source}: the payoff at ({spelled(missing)}) is missing; "
-        f"there are rows for {len(present):,} of {wanted:,} profiles."
-    )
-    for i, action in enumerate(missing):
-        rows = [k for k, profile in enumerate(profiles) if profile[i] == action]
-        if len(rows) == 1 and wanted > 2 * len(actions[i]):
-            message += f" Only line {table.lines[rows[0]]} has {quoted(action)}: is it misspelt, or extra?"
-    raise InputError(message)
-
-
-def _owners(table: Table, players: list[str], columns: list[Column]) -> tuple[list[int], list[str]]:
-    """The player of each column of payoffs, by its name or else by its place, and a note on any guess."""
-    named = [_named_player(column.name, players) for column in columns]
-    owners = [owner for owner in named if owner is not None]
-    if columns and len(set(owners)) == len(columns):
-        return owners, []
-    if len(columns) not in (1, len(players)):
-        listed = f" ({', '.join(map(str, columns[:12]))})" if columns else ""
-        raise InputError(
-            f"{table.source} has {len(players)} columns of actions and {len(columns)} of payoffs{listed}. "
-            "Give one column of payoffs, or one for each player, or name the player in each header."
-        )
-    guess = (
-        f"{table.source}: took {columns[0]} to belong to {quoted(players[0])}; its header names no player."
-    )
-    return list(range(len(columns))), [guess] * (len(columns) == 1)
-
-
-def _named_player(header: str, players: list[str]) -> int | None:
-    """As in "payoff of Ann", "u2" or "c1(a1, a2)"."""
-    header = re.sub(r"\([^()]*,[^()]*\)", "", header).replace("_", " ")
-    found = [
-        i
-        for i, name in enumerate(players)
-        if re.search(rf"(?<!\w){re.escape(name.replace('_', ' '))}(?!\w)", header, re.I)
-    ]
-    if len(found) == 1:
-        return found[0]
-    digits = re.findall(r"\d+", header)
-    own = [re.findall(r"\d+", name) or [str(i)] for i, name in enumerate(players, 1)]
-    return own.index(digits) if own.count(digits) == 1 else None

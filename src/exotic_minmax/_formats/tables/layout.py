@@ -119,6 +119,8 @@ def _has_numbered_header(rows: list[Row]) -> bool:
     if not any(is_number(cells[0]) for _, cells in rows[1:]):
         return True
     names = names[: used_width(names)]
+    if names == [str(k) for k in range(len(names))] and all(cells[0].isdecimal() for _, cells in rows[1:]):
+        return True  # pandas' own names, beside its index
     return bool(corner) or (_counts_up(rows[1:], 0) and is_count(names) and names[0] == rows[1][1][0])
 
 

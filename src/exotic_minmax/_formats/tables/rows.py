@@ -6,16 +6,18 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from exotic_minmax._errors import InputError
-from exotic_minmax._formats.tables.numbers import is_number, marks_shown, parse_number
+from exotic_minmax._formats.tables.numbers import is_missing, is_number, marks_shown, parse_number
 from exotic_minmax._formats.text import quoted
 
 Row = tuple[int, list[str]]
 """The line on which a row starts, counted from 1, and its cells."""
 
+MAX_CELLS = 50_000_000
 MAX_COLUMNS = 100_000
 _SAMPLE_LINES = 200
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
 _COMMENTS = ("# ", "```")
+COMMENT_SIGN = re.compile(r"%+|//+|!|#+(?![\d#])")  # "#1" is a label
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -25,6 +27,18 @@ def _lines(text: str) -> Iterator[str]:
         end = text.find("\n", start) + 1 or len(text)
         yield text[start:end]
         start = end
+
+
+def _is_comment(line: str, separator: str) -> bool:
+    """A sign that starts comments elsewhere may also start a name, as in the header "% load,efficiency"."""
+    if line.startswith(_COMMENTS):
+        return True
+    if line[0] not in "%/!#" or not (sign := COMMENT_SIGN.match(line)):
+        return False
+    first, *others = line.strip().split(None if separator == " " else separator)
+    if is_missing(first):
+        return False
+    return separator == " " or not any(map(str.strip, others)) or is_number(first[sign.end() :].strip())
 
 
 def _reader(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -41,7 +55,7 @@ def split_rows(text: str, separator: str, source: str, skipped: list[tuple[int, 
         nonlocal number, start
         for number, line in enumerate(_lines(text), 1):
             if not start:
-                if line.startswith(_COMMENTS):
+                if _is_comment(line, separator):
                     skipped.append((number, line))
                     continue
                 if number == 1 and _SEPARATOR_LINE.match(line):
@@ -82,7 +96,7 @@ def find_separator(text: str, source: str, decimal: str | None) -> str:
     """Return the separator under which most digits of the first lines fall into numbers."""
     if declared := _SEPARATOR_LINE.match(text):
         return declared[1]
-    wanted = (line for line in _lines(text) if line.strip() and not line.startswith(_COMMENTS))
+    wanted = (line for line in _lines(text) if line.strip() and not _is_comment(line, " "))
     sample = [line[:1000] for line in islice(wanted, _SAMPLE_LINES)]
     best, most = ",", 0
     for separator in "\t;|, ":
