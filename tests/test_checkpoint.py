@@ -203,7 +203,7 @@ def cubic(x, y):
 
 def test_a_traced_run_resumes_from_its_scenarios(path):
     def stop(so_far):
-        if so_far.nit == 3:
+        if so_far.nit == 2:
             raise StopIteration
 
     def f(c, t):

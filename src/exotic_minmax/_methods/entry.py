@@ -9,8 +9,9 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
+from exotic_minmax._methods.last_check import checked, searched
 from exotic_minmax._methods.reporting import WORST_CASE
-from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.run import Run
 from exotic_minmax._methods.screening import require_bounded_uncertainty, require_defined
 from exotic_minmax._methods.trace_check import trace_mismatch
 from exotic_minmax._methods.traced import Traced
@@ -45,7 +46,7 @@ def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
         from exotic_minmax._methods.black_box.driver import solve_black_box
 
         return solve_black_box(name, run, convexity.instance, wording)
-    return _checked(run, Traced(name, run, convexity, wording))
+    return checked(run, run.drive(Traced(name, run, convexity, wording)), convexity.instance)
 
 
 @solving()
@@ -59,7 +60,7 @@ def assess_decision(problem: Problem, x: Any, options: dict[str, Any]) -> Result
         return assess_black_box(run, convexity.instance, wording, point)
     from exotic_minmax._methods.assessment import Assessment
 
-    return _checked(run, Assessment(run, convexity, wording, point))
+    return checked(run, run.drive(Assessment(run, convexity, wording, point)), convexity.instance)
 
 
 @solving()
@@ -80,11 +81,9 @@ def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> 
         return Verdict(
             (f"Nothing can be proved, since f cannot be traced: {wording.model.untraced_because}.",)
         )
+    if found := searched(run, result, convexity.instance):
+        return Verdict((f"A direct call shows that a claim is false: {found}.",))
     return Verification(run, convexity, wording, result).verdict(x, scenarios)
-
-
-def _checked(run: Run, method: Method) -> Result:
-    return run.drive(method)
 
 
 def new_run(problem: Problem, keywords: dict[str, Any]) -> Run:

@@ -28,7 +28,7 @@ from exotic_minmax._proof.scenarios import Scenarios
 from exotic_minmax._proof.slices import Resumable, StopRule, at_once, finish
 from exotic_minmax._search.local_exchange import CUT_GAP, SEARCH_GAP, LocalExchange, Rest
 from exotic_minmax._search.master import Master
-from exotic_minmax._search.separation import Candidate, Separation
+from exotic_minmax._search.separation import Candidate, Infinite, Separation
 
 # Shares of the tolerance. The upper bound may lie _PROOF_GAP above the master's value, and the bounds
 # _CLOSED apart; the rest is for the master's margin, and for padding.
@@ -159,6 +159,14 @@ class Exchange:
     def solve(self, scenarios: Iterable[Floats] = (), start: Floats | None = None) -> Resumable[None]:
         """Ends once the gap is closed or the problem is proved infeasible; otherwise raises `Stop`."""
         self._seed(scenarios)
+        try:
+            yield from self._solve_from(start)
+        except Infinite as error:  # the objective may have fallen off the number range
+            if error.x is not None and (component := self.instance.X.component_holding(error.x)):
+                yield from self._require_no_ray(component, error.x)
+            raise
+
+    def _solve_from(self, start: Floats | None) -> Resumable[None]:
         for relaxation in itertools.chain(list(self.relaxations.values()), self._unopened):
             component = relaxation.component
             self.relaxations[component] = relaxation
@@ -229,7 +237,8 @@ class Exchange:
         if relaxation.lower.value >= self.target:
             return True
         if descent.is_far_out and best.worst <= level + tolerance:
-            descent.has_news = yield from self._go_further(descent)
+            yield from self._require_no_ray(descent.component, best.x)
+            descent.has_news = descent.master.widen()
             return not descent.has_news
         is_proved = best.guarantee is not None and best.guarantee.upper.value <= level + _CLOSED * tolerance
         return is_proved and relaxation.convexity is None
@@ -271,13 +280,11 @@ class Exchange:
             self.separation.add_cuts(self.scenarios, first, -math.inf)
         return before != (len(self.scenarios), self.aim)
 
-    def _go_further(self, descent: LocalExchange) -> Resumable[bool]:
-        """The optimum lies beyond the master's window, if there is one. False if no window is wider."""
-        self._far_decisions = [*(self._far_decisions or [descent.component.start]), descent.best.x]
-        self.ray = yield from proved_ray(self.prover, descent.component, self._far_decisions, self.deadline)
+    def _require_no_ray(self, component: Component, far: Floats) -> Resumable[None]:
+        self._far_decisions = [*(self._far_decisions or [component.start]), far]
+        self.ray = yield from proved_ray(self.prover, component, self._far_decisions, self.deadline)
         if self.ray is not None:
             raise Stop("unbounded", _UNBOUNDED)
-        return descent.master.widen()
 
     def _why_not_closed(self) -> Stop:
         if self.incumbent is None:

@@ -5,17 +5,20 @@ lies below the objective at every feasible point, and its least value over the b
 is evaluated in intervals, so that poor weights give a weak bound and never a false one.
 """
 
+import copy
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock, differences, inner_product, weighted_sum
-from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Solution
+from exotic_minmax._model.program import CONFLICTING, EQUALITY, OBJECTIVE, SOLVED, Program, Solution
 from exotic_minmax._proof.bound import Bound
 from exotic_minmax._proof.confinement import LevelSet
 from exotic_minmax._proof.mint import at_least
 from exotic_minmax._proof.tangents import UNIT, enclose_tangents, surrounded
+from exotic_minmax._rewrite.redundancy import without_redundancy
 
 
 def convex_bound(
@@ -25,12 +28,26 @@ def convex_bound(
 
     A first bound of at least `enough` is not refined.
     """
+    bound = _refined_bound(program, solution, enough, deadline)
+    if bound == -math.inf < enough and solution.outcome in (SOLVED, CONFLICTING):
+        # No box holds all the minimizers. Fix the variables that all rows, or the binding ones, can spare.
+        binding = solution.rows.chosen(solution.held)
+        alone = replace(solution, rows=binding, held=list(range(len(solution.held))))
+        for some in (solution, alone):
+            if bound < enough and (region := without_redundancy(program, some.rows, some.x)) is not None:
+                reduced = copy.copy(program)
+                reduced.region = region
+                bound = max(bound, _refined_bound(reduced, some, enough, deadline))
+    return at_least(bound)
+
+
+def _refined_bound(program: Program, solution: Solution, enough: float, deadline: float) -> float:
     bound = _bound_from_weights(program, solution, enough, deadline)
     if bound < enough <= solution.value and program.region.size <= 200:
         better = surrounded(program, solution, enough / 2 + solution.value / 2, deadline)
         if better is not None:
             bound = max(bound, _bound_from_weights(program, better, enough, deadline))
-    return at_least(bound)
+    return bound
 
 
 def _bound_from_weights(program: Program, solution: Solution, enough: float, deadline: float) -> float:

@@ -26,6 +26,7 @@ from exotic_minmax._rewrite.conditions import with_domains, with_simplices
 
 # Where membership cannot be proved, as with most equalities, a point may be this far off, relatively.
 _COMPUTED_SLACK, _GIVEN_SLACK = 1e-12, 1e-9
+_NEIGHBOURHOOD, _NEIGHBOURHOOD_WORK = 1e-8, 1e4  # a relative distance, and the work to search within it
 _MAX_CHOICES = 100_000
 _WORK_WITHOUT_BOUNDS = 1e8  # branching on an unbounded box may never end
 
@@ -211,9 +212,30 @@ class Component:
                 point, excess = moved, self.excess(moved)
             if excess <= 0:
                 break
-        if excess > _COMPUTED_SLACK:
+        if excess > _COMPUTED_SLACK or (excess > 0 and self._is_empty_near(point)):
             return None
         return Member(point, INTERVAL if excess <= 0 else SOLVER)
+
+    def _is_empty_near(self, point: Floats) -> bool:
+        """A point that nearly meets the conditions stands for a neighbour that does. Is there surely none?
+
+        The conditions are taken together while the set may be empty, or where an inequality is broken.
+        """
+        region, v = self.region, self.at(point)
+        reach = _NEIGHBOURHOOD * (np.abs(point) + region.lengths_at(point)) * ~region.discrete
+        lower, upper = np.maximum(region.lower, point - reach), np.minimum(region.upper, point + reach)
+        spans = [(*tape.enclosure(self.at(lower), self.at(upper)), equal) for tape, equal in self.tapes]
+        if any(lo > 0 or (equal and hi < 0) for lo, hi, equal in spans):
+            return True
+        if self.anchor is not None and all(
+            equal or tape.enclosure(v, v)[0] <= 0 for tape, equal in self.tapes
+        ):
+            return False
+        program = Program(self.graph, replace(region, lower=lower, upper=upper, tables=()), [ZERO])
+        stop = StopRule(math.inf, 1.0, work=_NEIGHBOURHOOD_WORK)
+        return (
+            finish(GlobalSolver(program).minimize(program.all_rows(v), stop, point)).bound.value == math.inf
+        )
 
     def nearest(self, point: Floats) -> Floats:
         """Any point, moved into the region's box, blocks and integers; the conditions may not hold there."""

@@ -53,6 +53,14 @@ class Candidate:
         return not self.is_usable, max(self.excess, 0), self.worst
 
 
+class Infinite(InputError):
+    """A function is infinite at a decision, perhaps by overflow."""
+
+    def __init__(self, message: str, candidate: Candidate | None = None) -> None:
+        super().__init__(message)
+        self.x = None if candidate is None else candidate.x
+
+
 class Separation:
     """An adversary for each function. `owners` says whose each function of the master problem is."""
 
@@ -100,7 +108,7 @@ class Separation:
         for function, (peak, *_) in enumerate(candidate.peaks):
             if peak.value == math.inf or (peak.value == -math.inf and function == 0):
                 name, place = self.wording.function(function), self.wording.point(np.r_[candidate.x, peak.y])
-                raise InputError(f"{name} is infinite at {place}. Tighten the sets, or change it.")
+                raise Infinite(f"{name} is infinite at {place}. Tighten the sets, or change it.", candidate)
 
     # From peaks to rows of the master problem
 
