@@ -118,7 +118,8 @@ def squares(x, y):
         (em.Problem(lambda x, y: x * y - y**2, (0, 1), em.Reals()), {}, ["The objective", "The bounds"]),
         (cubic, {"method": "exotic", "hmax": 9}, ["The objective", "The bounds", "The first"]),
         (cubic, {"method": "gda"}, ["The objective", "GDA"]),
-        (em.Problem(squares, (0, 1), (0, 1), for_all=lambda x, y: x >= y + 1), {}, ["The scenarios"]),
+        (em.Problem(squares, (0, 1), (0, 1), for_all=lambda x, y: x >= y + 1), {}, ["The closest"]),
+        (em.Problem(squares, (0, 1), em.Box(0, 1, size=3), for_all=lambda x, y: x > y + 1), {}, ["The scen"]),
         (em.Problem(squares, em.Box(0, 1).where(lambda x: x >= 2), (0, 1)), {}, [""]),
     ],
 )

@@ -8,11 +8,13 @@ import numpy as np
 from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._kernels.core import Atlas
 from exotic_minmax._methods.entry import analysed, new_run
+from exotic_minmax._methods.statements.calls import plain_view
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.region import Region
 from exotic_minmax._model.result import Result
 from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.membership import Component, may_satisfy, spread_points
+from exotic_minmax.plot._closest import closest
 
 _TRACED_SIDES, _BLACK_BOX_SIDES = {1: 1001, 2: 161}, {1: 61, 2: 15}
 _MOST_DOTS, _MOST_PARTS = 20_000, 200
@@ -33,22 +35,35 @@ class Profile:
     patches: list[Patch]
     cases: Floats  # the drawn variables of each worst case
     case_values: Floats
-    of_constraint: bool  # f ignores y, so this is the largest for_all constraint
+    of_constraint: bool  # this is the largest for_all constraint, since it is broken or f ignores y
+    result: Result  # whose decision this is: for an infeasible problem, the closest
+    closest: str = ""  # that decision, in words
 
 
 def profile(problem: Problem, result: Result) -> Profile | None:
-    """None where there is no decision, or Y does not have one or two dimensions."""
-    if result.x is None:
+    """None where there is no decision or no y to draw, or Y does not have one or two dimensions."""
+    if problem._is_certain or (problem.where and not (result.worst_cases and result.x is not None)):
         return None
+    if result.x is None and not (result.status == "infeasible" and result.worst_cases):
+        return None
+    return _sampled(*plain_view(problem, result))
+
+
+def _sampled(problem: Problem, result: Result) -> Profile | None:
     black_box = {"black_box": True} if result.details.get("black_box") and problem._parsed is None else {}
     with np.errstate(all="ignore"):
         instance = analysed(new_run(problem, black_box))[0].instance
         drawn = _free_variables(instance)
         if len(drawn) not in (1, 2) or len(instance.Y.components) > _MOST_PARTS:
             return None
-        x = problem._x.flatten(result.x)
-        cases = np.reshape([problem._y.flatten(case.y) for case in result.worst_cases], (-1, problem.Y.size))
-        evaluate, of_constraint = _function(problem, instance, x)
+        is_infeasible = result.x is None
+        if (shown := closest(problem) if is_infeasible else result) is None:
+            return None
+        x = problem._x.flatten(shown.x)
+        cases = np.reshape([problem._y.flatten(case.y) for case in shown.worst_cases], (-1, problem.Y.size))
+        evaluate, of_constraint = _function(
+            problem, instance, x, is_infeasible or "violation_found" in result.details
+        )
         side = (_BLACK_BOX_SIDES if instance.model.objective is None else _TRACED_SIDES)[len(drawn)]
         patches = [
             _patch(component, drawn, side, cases, evaluate)
@@ -56,7 +71,8 @@ def profile(problem: Problem, result: Result) -> Profile | None:
             if component.anchor is not None
         ]
         names = [problem._y.entry_name(int(place)) for place in drawn]
-        return Profile(names, patches, cases[:, drawn], evaluate(cases), of_constraint)
+        words = problem._x.describe(np.array([float(f"{entry:.4g}") for entry in x])) if is_infeasible else ""
+        return Profile(names, patches, cases[:, drawn], evaluate(cases), of_constraint, shown, words)
 
 
 def _free_variables(instance: Instance) -> Indices:
@@ -69,7 +85,9 @@ def _free_variables(instance: Instance) -> Indices:
     return np.flatnonzero(free)
 
 
-def _function(problem: Problem, instance: Instance, x: Floats) -> tuple[Callable[[Floats], Floats], bool]:
+def _function(
+    problem: Problem, instance: Instance, x: Floats, is_broken: bool
+) -> tuple[Callable[[Floats], Floats], bool]:
     if instance.model.objective is None:
 
         def call(y: Floats) -> float:
@@ -78,7 +96,7 @@ def _function(problem: Problem, instance: Instance, x: Floats) -> tuple[Callable
         return lambda rows: np.array([call(y) for y in rows]), False
     v = np.concatenate([x, np.zeros(problem.Y.size)])
     objective, *constraints = (instance.graph.tape(node, instance.Y.places) for node in instance.functions)
-    if objective.inputs() or not constraints:
+    if not constraints or (objective.inputs() and not is_broken):
         return lambda rows: (-1 if problem.maximize else 1) * objective.values_at(v, rows), False
     return lambda rows: np.max([tape.values_at(v, rows) for tape in constraints], axis=0), True
 

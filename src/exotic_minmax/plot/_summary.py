@@ -11,9 +11,10 @@ from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
 from exotic_minmax.plot._profile import profile
 from exotic_minmax.plot._progress import bounds, has_bounds, stationarity
+from exotic_minmax.plot._scenarios import scenarios
 from exotic_minmax.plot._style import panels, plain
 from exotic_minmax.plot._tree import tree
-from exotic_minmax.plot._worst_cases import draw_profile, scenarios
+from exotic_minmax.plot._worst_cases import draw_profile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,16 +27,18 @@ def summary(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
     """
     drawings: list[Callable[[Axes], Axes]] = []
     if (sampled := profile(problem, result)) is not None:
-        drawings.append(partial(draw_profile, sampled, result))
+        drawings.append(partial(draw_profile, sampled))
     elif result.worst_cases:
         drawings.append(partial(scenarios, problem, result))
+    elif problem.where and result.x is not None:
+        drawings.append(partial(_message, "No uncertain value is stated as a worst case at this decision."))
     if "trajectory" in result.details:
         drawings.append(partial(stationarity, result))
     elif "history" in result.details and has_bounds(result) and result.status != "infeasible":
         drawings.append(partial(bounds, result))
     if result.details.get("opened"):
         drawings.append(partial(tree, result))
-    drawings = drawings or [partial(_message, result)]
+    drawings = drawings or [partial(_message, result.message)]
     if ax is not None:
         return drawings[0](ax)
     row = panels(len(drawings))
@@ -47,7 +50,7 @@ def summary(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
     return row[0]
 
 
-def _message(result: Result, ax: Axes) -> Axes:
-    ax.text(0.5, 0.5, textwrap.fill(plain(result.message, 400), 60), ha="center", va="center")
+def _message(text: str, ax: Axes) -> Axes:
+    ax.text(0.5, 0.5, textwrap.fill(plain(text, 400), 60), ha="center", va="center")
     ax.set_axis_off()
     return ax

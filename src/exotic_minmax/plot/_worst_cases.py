@@ -10,52 +10,75 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
-from exotic_minmax.plot._profile import Profile, profile
-from exotic_minmax.plot._style import BLUE, GREY, SHADES, WORST, axes, legend, plain
+from exotic_minmax.plot._profile import Patch, Profile, profile
+from exotic_minmax.plot._scenarios import objectives
+from exotic_minmax.plot._style import BLUE, GREY, SHADES, VERMILION, WORST, axes, legend, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LABELS = 16
+_VISIBLE_BREACH = 1e-8  # a decision that counts as feasible may have this much
 
 
 def worst_cases(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
     """f(x, .) at the result's decision, with its worst cases, for one or two uncertain variables.
 
-    Where f does not depend on y, the largest `for_all` constraint is drawn. A black box is called on a grid
-    of 61 points, or of 15 by 15.
+    Where f does not depend on y, or the decision breaks a `for_all` constraint, the largest of those is
+    drawn; for an infeasible problem, at the decision that comes closest. Without Y, the objectives are drawn.
     """
-    if result.x is None:
-        raise InputError(f"This result ({result.status}) has no decision to draw.")
-    sampled = profile(problem, result)
-    if sampled is None:
-        raise InputError(
-            "plot.worst_cases draws one or two uncertain variables. Use plot.scenarios for others."
-        )
-    return draw_profile(sampled, result, axes(ax))
+    if problem._is_certain and result.x is not None:
+        return objectives(problem, result, axes(ax))
+    if (sampled := profile(problem, result)) is not None:
+        return draw_profile(sampled, axes(ax))
+    if not result.worst_cases:
+        raise InputError(f"This result ({result.status}) has no decision, or no worst case, to draw.")
+    raise InputError("plot.worst_cases draws one or two uncertain variables. Use plot.scenarios for others.")
 
 
-def draw_profile(sampled: Profile, result: Result, ax: Axes) -> Axes:
-    quantity = "largest for_all constraint" if sampled.of_constraint else "objective"
+def draw_profile(sampled: Profile, ax: Axes) -> Axes:
+    result, quantity = sampled.result, "largest for_all constraint" if sampled.of_constraint else "objective"
     sizes, label = _marker_sizes(result)
     if len(sampled.names) == 1:
-        for patch in sampled.patches:
-            ax.plot(patch.coordinates[..., 0], patch.values, "-" if patch.is_grid else ".", color=BLUE)
-        level, meaning = (
-            (0.0, "limit") if sampled.of_constraint else (result.value, f"value {result.value:.7g}")
-        )
-        ax.axhline(level, color=GREY, ls="--", lw=1, label=meaning)
+        _trace(ax, sampled)
         places = sampled.cases[:, 0], sampled.case_values
         ax.set_ylabel(quantity)
     else:
         _shade(ax, sampled, quantity)
         places = sampled.cases[:, 0], sampled.cases[:, 1]
         ax.set_ylabel(plain(sampled.names[1]))
-    if len(sizes):
+    if len(sizes) and len(sampled.names) == 2 and not any(patch.is_grid for patch in sampled.patches):
+        # Rings, so as not to hide the colours of the dots.
+        ax.scatter(
+            *places, s=sizes + 170, label=label, facecolors="none", edgecolors=VERMILION, lw=2, zorder=5
+        )
+        ax.margins(0.08)
+    elif len(sizes):
         ax.scatter(*places, s=sizes, label=label, **WORST)
-    ax.set(xlabel=plain(sampled.names[0]), title=f"The {quantity} at this decision")
+    title = f"The {quantity} at this decision"
+    if sampled.closest:
+        title = (
+            f"The closest decision found breaks for_all by {result.value:.4g}\n{plain(sampled.closest, 50)}"
+        )
+    ax.set(xlabel=plain(sampled.names[0]), title=title)
     legend(ax)
     return ax
+
+
+def _trace(ax: Axes, sampled: Profile) -> None:
+    for patch in sampled.patches:
+        ax.plot(patch.coordinates[..., 0], patch.values, "-" if patch.is_grid else ".", color=BLUE)
+    if not sampled.of_constraint:
+        value = sampled.result.value
+        ax.axhline(value, color=GREY, ls="--", lw=1, label=f"value {value:.7g}")
+        return
+    ax.axhline(0, color=GREY, ls="--", lw=1, label="limit")
+    for k, patch in enumerate(filter(_is_broken, sampled.patches)):
+        excess, label = np.maximum(patch.values, 0), None if k else "broken"
+        ax.fill_between(patch.coordinates[..., 0], excess, color=VERMILION, alpha=0.2, lw=0, label=label)
+
+
+def _is_broken(patch: Patch) -> bool:
+    return patch.is_grid and bool((patch.values > _VISIBLE_BREACH).any())
 
 
 def _marker_sizes(result: Result) -> tuple[Floats, str]:
@@ -79,26 +102,8 @@ def _shade(ax: Axes, sampled: Profile, quantity: str) -> None:
             ax.pcolormesh(
                 across, up, patch.values, norm=norm, cmap=SHADES, shading="nearest", rasterized=True
             )
+            if sampled.of_constraint and _is_broken(patch) and (patch.values < 0).any():
+                ax.contour(across, up, patch.values, [0], colors="black", linestyles="--", linewidths=1)
+                ax.plot([], [], "k--", lw=1, label="limit")
         else:
             ax.scatter(across, up, c=patch.values, norm=norm, cmap=SHADES, s=60 if len(across) < 200 else 10)
-
-
-def scenarios(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
-    """The worst cases as a table of colours: a row for each, and a column for each uncertain variable."""
-    if not result.worst_cases:
-        raise InputError(f"This result ({result.status}) has no worst cases to draw.")
-    ax, cases = axes(ax), result.worst_cases
-    table = np.array([problem._y.flatten(case.y) for case in cases])
-    image = ax.imshow(table, cmap=SHADES, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label="value of the variable")
-    rows, columns = (range(0, count, -(-count // _MOST_LABELS)) for count in table.shape)
-    weights = ["" if (weight := cases[k].weight) is None else f" ({weight:.2g})" for k in rows]
-    ax.set_yticks(rows, [f"{k + 1}{weight}" for k, weight in zip(rows, weights, strict=True)])
-    ax.set_xticks(columns, [plain(problem._y.entry_name(j), 16) for j in columns])
-    ax.tick_params(axis="x", labelrotation=90 if len(columns) > 6 else 0)
-    ax.set(
-        xlabel="uncertain variable",
-        ylabel="scenario (weight)" if any(weights) else "scenario",
-        title="The scenarios that conflict" if result.status == "infeasible" else "The worst cases",
-    )
-    return ax
