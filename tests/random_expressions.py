@@ -7,11 +7,12 @@ import operator
 
 import mpmath as mp
 import numpy as np
+import scipy.special
 
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.graph import Graph
 
-UNARY = {function.ufunc: code for code, function in ops.FUNCTIONS.items()} | {"negative": ops.NEG}
+UNARY = {f.ufunc or f.name: code for code, f in ops.FUNCTIONS.items()} | {"negative": ops.NEG}
 BINARY = {
     "add": ops.ADD,
     "subtract": ops.SUB,
@@ -20,8 +21,12 @@ BINARY = {
     "power": ops.POW,
     "maximum": ops.MAX,
     "minimum": ops.MIN,
+    "arctan2": ops.ATAN2,
+    "logaddexp": ops.LOGADDEXP,
 }
-ALL = (*UNARY, *BINARY, *("add", "subtract", "multiply") * 3)
+ALL = ("absolute", "square", "sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "arctan", "sinh", "cosh")
+ALL += ("negative", *list(BINARY)[:7], *("add", "subtract", "multiply") * 3)
+WITH_SPECIAL = (*UNARY, *BINARY, *("add", "subtract", "multiply") * 3)
 SMOOTH = tuple(name for name in ALL if name not in ("absolute", "maximum", "minimum"))
 EVERYWHERE_DEFINED = tuple(name for name in ALL if name not in ("sqrt", "log", "tan", "divide", "power"))
 EXPONENTS = (-3.0, -2.0, -1.0, -0.5, 1 / 3, 0.5, 1.5, 2.0, 3.0, 4.0, 5.0)
@@ -83,6 +88,14 @@ def tape_of(expression, free):
     return graph.tape(build(graph, expression), np.arange(free))
 
 
+_IN_NUMPY = {
+    "softplus": lambda a: np.logaddexp(0, a),
+    "xlogx": lambda a: scipy.special.xlogy(a, a),
+    "sinc": lambda a: np.where(a == 0, 1, np.sin(a) / a),
+    "arctan2": lambda a, b: np.arctan2(a + 0.0, b + 0.0),
+}
+
+
 def in_numpy(expression, points):
     """The value at each row of `points`; NaN wherever any part is not finite."""
     if isinstance(expression, float):
@@ -92,7 +105,7 @@ def in_numpy(expression, points):
         return points[..., operands[0]]
     arguments = [in_numpy(operand, points) for operand in operands]
     with np.errstate(all="ignore"):
-        values = getattr(np, name)(*arguments)
+        values = (_IN_NUMPY.get(name) or getattr(np, name, None) or getattr(scipy.special, name))(*arguments)
     return np.where(np.isfinite([values, *arguments]).all(axis=0), values, np.nan)
 
 
@@ -117,6 +130,10 @@ _EXACT = {
     "negative": operator.neg,
     "square": lambda a: a * a,
     "arctan": mp.atan,
+    "arctan2": mp.atan2,
+    "arcsin": mp.asin,
+    "arccos": mp.acos,
+    "xlogx": lambda a: a and a * mp.log(a),
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
@@ -124,7 +141,53 @@ _EXACT = {
     "maximum": max,
     "minimum": min,
 }
+_DEFINITIONS = {
+    "expit": lambda a: 1 / (1 + mp.exp(-a)),
+    "softplus": lambda a: mp.log1p(mp.exp(a)),
+    "logaddexp": lambda a, b: max(a, b) + (mp.log1p(mp.exp(-abs(a - b))) if abs(a - b) < 1e5 else 0),
+    "gammaln": lambda a: mp.re(mp.loggamma(a)),
+    "exprel": lambda a: mp.expm1(a) / a if a else mp.mpf(1),
+}
+
+
+def _bell(a):
+    return 2 / mp.sqrt(mp.pi) * mp.exp(-a * a)
+
+
+def _logistic(a):
+    """The logistic function, and its first two derivatives."""
+    slope = mp.sech(a / 2) ** 2 / 4
+    return 1 / (1 + mp.exp(-a)), slope, -slope * mp.tanh(a / 2)
+
+
+def _polygammas(a):
+    if a < -200:
+        raise OverflowError
+    return mp.psi(0, a), mp.psi(1, a)
+
+
+def _gamma_derivatives(a):
+    first, second = _polygammas(a)
+    return mp.gamma(a) * first, mp.gamma(a) * (first**2 + second)
+
+
 _SLOPE_AND_BEND = {
+    "expm1": lambda a: (mp.exp(a), mp.exp(a)),
+    "log1p": lambda a: (1 / (1 + a), -1 / (1 + a) ** 2),
+    "arcsin": lambda a: (1 / mp.sqrt(1 - a * a), a / mp.sqrt(1 - a * a) ** 3),
+    "arccos": lambda a: (-1 / mp.sqrt(1 - a * a), -a / mp.sqrt(1 - a * a) ** 3),
+    "expit": lambda a: _logistic(a)[1:],
+    "softplus": lambda a: _logistic(a)[:2],
+    "erf": lambda a: (_bell(a), -2 * a * _bell(a)),
+    "erfc": lambda a: (-_bell(a), 2 * a * _bell(a)),
+    "gammaln": _polygammas,
+    "gamma": _gamma_derivatives,
+    "xlogx": lambda a: (1 + mp.log(a), 1 / a),
+    "sinc": lambda a: (
+        -a / 3 * mp.hyp0f1(2.5, -a * a / 4),
+        a * a / 15 * mp.hyp0f1(3.5, -a * a / 4) - mp.hyp0f1(2.5, -a * a / 4) / 3,
+    ),
+    "exprel": lambda a: (mp.hyp1f1(2, 3, a) / 2, mp.hyp1f1(3, 4, a) / 3),
     "absolute": lambda a: (a / abs(a), 0),
     "negative": lambda a: (-1, 0),
     "square": lambda a: (2 * a, 2),
@@ -145,10 +208,12 @@ def _apply(name, *arguments):
     if (
         name not in _EXACT
         and mp.mag(arguments[-1]) > (1100 if name in ("sin", "cos", "tan") else 64)
-        and name not in ("sqrt", "log")
+        and name not in ("sqrt", "log", "log1p")
     ):
         raise OverflowError
-    value = (_EXACT.get(name) or getattr(mp, name))(*arguments)
+    if name in ("gamma", "gammaln") and mp.isint(arguments[0]) and arguments[0] <= 0:
+        raise ArithmeticError
+    value = (_EXACT.get(name) or _DEFINITIONS.get(name) or getattr(mp, name))(*arguments)
     if not (isinstance(value, mp.mpf) and mp.isfinite(value)):
         raise ArithmeticError
     if value and abs(mp.mag(value)) > 100_000:
@@ -201,6 +266,20 @@ def _partials(name, a, b, value, is_fixed):
             value / a * (1 + b * log),
             value * log**2,
         )
+    if name == "arctan2":
+        square = a * a + b * b
+        return (
+            b / square,
+            -a / square,
+            -2 * a * b / square**2,
+            (a * a - b * b) / square**2,
+            2 * a * b / square**2,
+        )
+    if name == "logaddexp":
+        if abs(a - b) > 1e5:
+            raise OverflowError
+        share, bend, _ = _logistic(a - b)
+        return share, _logistic(b - a)[0], bend, -bend, bend
     if a == b:
         raise ArithmeticError
     return int(value == a), int(value == b), 0, 0, 0

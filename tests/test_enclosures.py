@@ -9,9 +9,11 @@ import mpmath as mp
 import numpy as np
 import pytest
 from random_expressions import (
+    ALL,
     BINARY,
     EXPONENTS,
     UNARY,
+    WITH_SPECIAL,
     derivatives_in_mpmath,
     in_mpmath,
     points_in,
@@ -154,10 +156,10 @@ def test_arithmetic_is_rounded_outward_exactly(name):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_intervals_hold_on_random_expressions(seed):
-    rng, checked = np.random.default_rng(seed), 0
+    rng, names, checked = np.random.default_rng(seed), WITH_SPECIAL if seed % 2 else ALL, 0
     for trial in range(100):
         box = (random_box if trial % 4 else awkward_box)(rng, 3)
-        checked += check_intervals(rng, random_expression(rng, 3, 3), 2, *box, count=2)
+        checked += check_intervals(rng, random_expression(rng, 3, 3, names), 2, *box, count=2)
     assert checked > 100
 
 
@@ -166,8 +168,29 @@ def test_taylor_models_hold_on_random_expressions(free, order):
     rng, checked = np.random.default_rng(order), 0
     for trial in range(100):
         box = (random_box if trial % 4 else awkward_box)(rng, free + 1)
-        checked += check_taylor_model(rng, random_expression(rng, free + 1, 4), free, *box, order, count=3)
+        expression = random_expression(rng, free + 1, 4, WITH_SPECIAL if trial % 3 == 0 else ALL)
+        checked += check_taylor_model(rng, expression, free, *box, order, count=3)
     assert checked > 100
+
+
+@pytest.mark.parametrize("name", UNARY)
+def test_each_function_is_enclosed_to_nearly_full_accuracy(name):
+    rng, tape = np.random.default_rng(0), tape_of((name, X), 1)
+    points = rng.normal(size=(60, 1)) * 10.0 ** rng.choice([-200, -12, -1, 0, 0, 0.5, 1], (60, 1))
+    for point, (lo, hi) in zip(points, tape.enclosures_at(points[0], points), strict=True):
+        value = in_mpmath((name, X), point)
+        if value is not None:
+            assert holds((lo, hi), value), point
+            assert hi - lo <= 1e-11 * (abs(value) + (name == "gammaln")) + 1e-300, point
+
+
+@pytest.mark.parametrize("name", OPERATIONS)
+def test_the_remainder_of_each_smooth_operation_falls_with_the_order(name):
+    tape, lower = tape_of(OPERATIONS[name], 2), np.array([0.6, 0.3])
+    value = abs(tape.value(lower))
+    assert Expander(Monomials(2, 7), tape.size).model(tape, lower, lower, lower + 0.002)[1] < 1e-11 * (
+        1 + value
+    )
 
 
 def test_a_taylor_model_sees_a_tiny_difference_between_large_terms():

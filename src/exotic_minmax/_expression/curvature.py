@@ -193,6 +193,13 @@ class Curvature:
                 if a not in self.flags and lo > 0
                 else 0
             )
+        if op == ops.LOGADDEXP:
+            return first & second & CONVEX
+        if op == ops.ORDER_SUM:
+            start, stop = self.graph.run_of(node)
+            return first & (CONVEX * (stop == len(self.graph.entries(a))) | CONCAVE * (start == 0))
+        if op not in ops.FUNCTIONS:
+            return 0
         flags = self._through(ops.FUNCTIONS[op].form(*self.ranges[a]), first)
         if op in (ops.SQR, ops.EXP) and flags & CONVEX:
             return flags | (_ROOT_CONVEX if op == ops.SQR else _LOG_CONVEX)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,17 @@ from exotic_minmax._expression.operations import (
     BELOW,
     CONST,
     DIV,
+    LOGADDEXP,
     MAX,
     MIN,
     MUL,
     NEG,
+    ORDER_SUM,
     PAIR,
     PARTIAL,
     POW,
     SELECT,
+    SOFTPLUS,
     SQR,
     SQRT,
     SUB,
@@ -125,6 +128,10 @@ class Graph:
                 return b
             if op == MUL and a == b:
                 return self.unary(SQR, a)
+            if self.op[a] == ORDER_SUM == self.op[b] and op == ADD and self.left[a] == self.left[b]:
+                (start, first_stop), (second_start, stop) = sorted(map(self.run_of, (a, b)))
+                if first_stop == second_start:
+                    return self._order_sum(self.left[a], start, stop)
         elif op == SUB:
             if b == ZERO:
                 return a
@@ -144,6 +151,8 @@ class Graph:
             exponent = self.number(b)
             if exponent in (2, 0.5):
                 return self.unary(SQR if exponent == 2 else SQRT, a)
+        elif op == LOGADDEXP and ZERO in (a, b):
+            return self.unary(SOFTPLUS, max(a, b))
         elif op in (WHEN, UNLESS) and self.op[a] == CONST:
             return b if (a != ZERO) == (op == WHEN) else ZERO
         elif op == SELECT and (self.op[a], self.op[b], self.left[a]) != (WHEN, UNLESS, self.left[b]):
@@ -205,6 +214,29 @@ class Graph:
     def bundle(self, nodes: Iterable[int]) -> int:
         """One operand that stands for a list of nodes. A list of one is that node."""
         return self.fold(PAIR, nodes)
+
+    def many(self, op: int, nodes: Sequence[int]) -> int:
+        """An operation on a list of two or more nodes."""
+        return self._node(op, self.bundle(nodes[:-1]), nodes[-1])
+
+    def operands(self, node: int) -> list[int]:
+        op, a, b = self.op[node], self.left[node], self.right[node]
+        return self.entries(a) + self.entries(b) if op >= ORDER_SUM else [a, b][: arity(op)]
+
+    def in_order(self, nodes: Sequence[int]) -> list[int]:
+        """The entries in rising order. A sum of neighbours becomes one node, whose curvature is known."""
+        bundle = self.bundle(nodes)
+        return [self._order_sum(bundle, rank, rank + 1) for rank in range(len(nodes))]
+
+    def _order_sum(self, bundle: int, start: int, stop: int) -> int:
+        return self._node(
+            ORDER_SUM, bundle, self.bundle([self.constant(float(start)), self.constant(float(stop))])
+        )
+
+    def run_of(self, node: int) -> tuple[int, int]:
+        """An ORDER_SUM node is sum(sorted(entries(left))[start:stop]). Returns start and stop."""
+        start, stop = (int(self.constants[self.left[end]]) for end in self.entries(self.right[node]))
+        return start, stop
 
     def entries(self, bundle: int) -> list[int]:
         found, pending = [], [bundle]

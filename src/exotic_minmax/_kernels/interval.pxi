@@ -13,10 +13,23 @@ cdef extern from *:
     #define ROUNDOFF 1.1102230246251565e-16       /* 2^-53 */
     #define NEIGHBOUR 1.1102230246251568e-16      /* 2^-53 (1 + 2^-52): reaches the next double */
     #define LIBM_ERROR 8.881784197001252e-16      /* 2^-50: at least 4 ulps */
-    #define HYPERBOLIC_ERROR 1.7763568394002505e-15  /* 2^-49: at least 8 ulps */
     #define UNDERFLOW_ZONE 1e-280                 /* below it the error of a product may itself underflow */
+
+    /* a * b + c, rounded once. The instruction spares the library call where the processor has it. */
+    #if defined(__x86_64__) && defined(__GNUC__) && !defined(__FMA__)
+    static inline double fused(double a, double b, double c) {
+        if (!__builtin_expect(__builtin_cpu_supports("fma"), 1)) return fma(a, b, c);
+        __asm__ volatile("vfmadd231sd %2, %1, %0" : "+x"(c) : "x"(a), "x"(b));
+        return c;
+    }
+    #else
+    #define fused fma
+    #endif
     """
-    const double ROUNDOFF, NEIGHBOUR, LIBM_ERROR, HYPERBOLIC_ERROR, UNDERFLOW_ZONE
+    const double ROUNDOFF, NEIGHBOUR, LIBM_ERROR, UNDERFLOW_ZONE
+    double fused(double a, double b, double c) noexcept nogil
+
+cdef Interval PI = Interval(3.141592653589793, 3.1415926535897936)
 
 
 cdef inline Interval between(double lo, double hi) noexcept nogil:
@@ -32,6 +45,10 @@ cdef inline Interval exactly(double value) noexcept nogil:
 
 cdef inline Interval entire() noexcept nogil:
     return between(-INFINITY, INFINITY)
+
+
+cdef inline Interval checked(double lo, double hi) noexcept nogil:
+    return between(lo, hi) if lo <= hi and lo < INFINITY and hi > -INFINITY else entire()
 
 
 cdef inline bint is_zero(Interval a) noexcept nogil:
@@ -83,7 +100,7 @@ cdef inline double underflowed_down(double result, double a, double b) noexcept 
 cdef inline double mul_down(double a, double b) noexcept nogil:
     cdef double product = a * b
     if fabs(product) > UNDERFLOW_ZONE:
-        return product if fma(a, b, -product) >= 0 else below(product)
+        return product if fused(a, b, -product) >= 0 else below(product)
     return 0 if a == 0 or b == 0 else underflowed_down(product, a, b)
 
 
@@ -97,7 +114,7 @@ cdef inline double div_down(double a, double b) noexcept nogil:
         return 0
     cdef double quotient = a / b
     if fabs(quotient) > UNDERFLOW_ZONE and fabs(a) > UNDERFLOW_ZONE:
-        return quotient if fma(-quotient, b, a) >= 0 else below(quotient)
+        return quotient if fused(-quotient, b, a) >= 0 else below(quotient)
     return underflowed_down(quotient, a, b)
 
 
@@ -129,6 +146,15 @@ cdef Interval imul(Interval a, Interval b) noexcept nogil:
     return between(
         smaller(mul_down(a.lo, b.hi), mul_down(a.hi, b.lo)), larger(mul_up(a.lo, b.lo), mul_up(a.hi, b.hi))
     )
+
+
+cdef inline Interval halved(Interval a) noexcept nogil:
+    return between(mul_down(0.5, a.lo), mul_up(0.5, a.hi))
+
+
+cdef inline void add_product(Interval* total, Interval a, Interval b) noexcept nogil:
+    if not (is_zero(b) or is_zero(a)):
+        total[0] = iadd(total[0], imul(a, b))
 
 
 cdef Interval idiv(Interval a, Interval b) noexcept nogil:
@@ -168,21 +194,8 @@ cdef Interval whole_power(Interval a, long exponent) noexcept nogil:
     return between(-ends.hi, whole_power_of_positive(between(0, a.hi), exponent).hi)
 
 
-cdef inline double libm_down(double value, double error) noexcept nogil:
-    return DBL_MAX * (1 - error) if value == INFINITY else value - (error * fabs(value) + DBL_MIN)
-
-
-cdef inline Interval libm_range(double lo, double hi, double error) noexcept nogil:
-    return between(libm_down(lo, error), -libm_down(-hi, error))
-
-
 cdef inline Interval within(Interval a, double lo, double hi) noexcept nogil:
     return between(clamp(a.lo, lo, hi), clamp(a.hi, lo, hi))
-
-
-cdef inline Interval odd_range(Interval a, double lo, double hi, double error) noexcept nogil:
-    """The range of an increasing function that is 0 at 0, from its library values at the ends."""
-    return within(libm_range(lo, hi, error), 0 if a.lo >= 0 else -INFINITY, 0 if a.hi <= 0 else INFINITY)
 
 
 cdef Interval isqrt(Interval a) noexcept nogil:
@@ -194,79 +207,3 @@ cdef Interval isqrt(Interval a) noexcept nogil:
     if mul_down(hi, hi) < a.hi:
         hi = -below(-hi)
     return between(lo, hi)
-
-
-cdef Interval iexp(Interval a) noexcept nogil:
-    cdef double lo = exp(a.lo)
-    cdef Interval out = libm_range(lo, lo if a.lo == a.hi else exp(a.hi), LIBM_ERROR)
-    return within(out, 1 if a.lo >= 0 else 0, 1 if a.hi <= 0 else INFINITY)
-
-
-cdef Interval ilog(Interval a) noexcept nogil:
-    if a.hi < 0:
-        return entire()
-    cdef Interval out = libm_range(log(larger(a.lo, 0)), log(a.hi), LIBM_ERROR)
-    return within(out, 0 if a.lo >= 1 else -INFINITY, 0 if a.hi <= 1 else INFINITY)
-
-
-cdef bint may_hold_turn(Interval a, double phase, double period) noexcept nogil:
-    """False only if no point pi (phase + k period) lies in the interval."""
-    cdef double first = (a.lo / M_PI - phase) / period, last = (a.hi / M_PI - phase) / period
-    cdef double margin = 16 * ROUNDOFF * (1 + larger(fabs(first), fabs(last)))
-    return not (ceil(first - margin) > floor(last + margin))
-
-
-cdef Interval wave(Interval a, bint is_sine) noexcept nogil:
-    if not a.hi - a.lo < 7:
-        return between(-1, 1)
-    cdef double first = sin(a.lo) if is_sine else cos(a.lo), last = first, crest = 0.5 * is_sine
-    if a.lo < a.hi:
-        last = sin(a.hi) if is_sine else cos(a.hi)
-    cdef Interval out = libm_range(smaller(first, last), larger(first, last), LIBM_ERROR)
-    if a.lo < a.hi and may_hold_turn(a, crest, 2):
-        out.hi = 1
-    if a.lo < a.hi and may_hold_turn(a, crest + 1, 2):
-        out.lo = -1
-    if is_sine and -3 < a.lo and a.hi < 3:
-        return within(out, 0 if a.lo >= 0 else -1, 0 if a.hi <= 0 else 1)
-    return exactly(1) if is_zero(a) else within(out, -1, 1)
-
-
-cdef Interval itan(Interval a) noexcept nogil:
-    if a.lo < a.hi and may_hold_turn(a, 0.5, 1):
-        return entire()
-    return a if is_zero(a) else libm_range(tan(a.lo), tan(a.hi), LIBM_ERROR)
-
-
-cdef Interval icosh(Interval a) noexcept nogil:
-    a = iabs(a)
-    return within(libm_range(cosh(a.lo), cosh(a.hi), HYPERBOLIC_ERROR), 1, INFINITY)
-
-
-cdef Interval isinh(Interval a) noexcept nogil:
-    return odd_range(a, sinh(a.lo), sinh(a.hi), HYPERBOLIC_ERROR)
-
-
-cdef Interval power_of_positive(Interval a, Interval p) noexcept nogil:
-    """a^p is monotone in each argument, so its extremes are at corners."""
-    a = iabs(a)  # pow tells -0 from 0
-    cdef double first = pow(fabs(a.lo), p.lo), last = first if a.lo == a.hi else pow(fabs(a.hi), p.lo)
-    cdef Interval out = between(smaller(first, last), larger(first, last))
-    if p.lo < p.hi:
-        out = hull(out, hull(exactly(pow(fabs(a.lo), p.hi)), exactly(pow(fabs(a.hi), p.hi))))
-    if a.hi == 0 and p.lo > 0:
-        return exactly(0)
-    return within(libm_range(out.lo, out.hi, LIBM_ERROR), 0, 1 if a.hi <= 1 and p.lo >= 0 else INFINITY)
-
-
-cdef Interval ipow(Interval a, Interval p) noexcept nogil:
-    if is_whole(p):
-        return whole_power(a, <long> p.lo)
-    cdef Interval out = entire()
-    cdef double reach
-    if a.hi >= 0:
-        out = power_of_positive(between(larger(a.lo, 0), a.hi), p)
-    if a.lo < 0 and ceil(p.lo) <= p.hi:  # a negative base is defined at the whole exponents
-        reach = power_of_positive(between(larger(-a.hi, 0), -a.lo), p).hi
-        out = hull(out, between(-reach, reach)) if a.hi >= 0 else between(-reach, reach)
-    return out

@@ -11,6 +11,8 @@ cdef enum:
 cdef inline int own_faults(int op, Interval a, Interval b, Interval value, bint varies) noexcept nogil:
     if is_continuous(op, a, b, value):
         return 0
+    if op == ATAN2:
+        return MAY_JUMP * varies
     if is_nowhere_defined(op, a, b):
         return MAY_BE_NAN | ALL_NAN | MAY_JUMP * varies
     return MAY_BE_NAN | MAY_BE_POLE * has_pole(op, a, b) | MAY_JUMP * varies
@@ -31,14 +33,17 @@ cdef int faults_of(Tape tape, int i) noexcept nogil:
         second &= ~ALL_NAN
         if op == PAIR or holds_zero(b) or second:
             first &= ~ALL_NAN
+    if op >= ORDER_SUM and (first | second) & MAY_BE_NAN:  # NumPy sorts NaN to the end
+        return (first | second | MAY_BE_POLE) & ~ALL_NAN
     own = own_faults(op, a, b, value, i >= tape.first_free)
     return first | second | (own & ~ALL_NAN if (first | second) & MAY_BE_POLE else own)
 
 
-cdef Interval enclose_with_faults(Tape tape, int i) noexcept nogil:
+cdef Interval heed_faults(Tape tape, int i) noexcept nogil:
+    """Correct the plain enclosure of a test, and tighten that of a choice."""
     cdef int op = tape.op[i], a = tape.left[i], b = tape.right[i]
     cdef Interval* r = tape.ranges
-    cdef Interval out = enclose(op, r[a], r[b])
+    cdef Interval out = r[i]
     if op == AT_MOST or op == BELOW:
         if tape.faults[a] & ALL_NAN:
             return exactly(0)

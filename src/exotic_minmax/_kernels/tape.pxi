@@ -9,6 +9,7 @@ from cpython cimport array
 from libc.stdlib cimport qsort
 
 include "jumps.pxi"
+include "hessians.pxi"
 
 
 cdef int compare_ints(const void* a, const void* b) noexcept nogil:
@@ -29,6 +30,7 @@ cdef class Tape:
     cdef int* op
     cdef int* left  # of a variable: its place in v
     cdef int* right  # of a free variable: its place among the free ones
+    cdef int** lists  # of an operation on a list: its length, then its places; NULL if the tape has none
     cdef int* node  # its number in the graph
     cdef double* values
     cdef double* adjoints
@@ -110,8 +112,12 @@ cdef class Tape:
                 self.ranges[k] = between(-1, 1)
             else:
                 self.left[k], self.right[k] = place[left[node]], place[right[node]]
-                if run[node] and op[node] in (ABS, MAX, MIN, SQRT, POW):
-                    self.kinked |= not (op[node] == POW and op[right[node]] == CONST and is_whole(self.ranges[self.right[k]]))
+                if op[node] >= ORDER_SUM:
+                    link_list(self, k)
+                if run[node] and op[node] == POW:
+                    self.kinked |= not (op[right[node]] == CONST and is_whole(self.ranges[self.right[k]]))
+                elif run[node]:
+                    self.kinked |= may_kink(op[node]) or LIST_OPERATIONS[op[node]].kinked
                 if op[node] in (AT_MOST, BELOW, WHEN, UNLESS):
                     self.has_tests = True
                     self.kinked |= run[left[node]] > 0
@@ -126,13 +132,19 @@ cdef class Tape:
 
     # Floating point
 
+    cdef inline double evaluate_node(self, int i) noexcept nogil:
+        cdef int op = self.op[i]
+        if op >= ORDER_SUM:
+            return LIST_OPERATIONS[op].value(op, self.lists[i][0], self.lists[i] + 1, self.values)
+        return evaluate(op, self.values[self.left[i]], self.values[self.right[i]])
+
     cdef void load(self, const double* v) noexcept nogil:
         """Evaluate what depends on the parameters alone."""
         cdef double* w = self.values
         cdef int i
         for i in range(self.first_free):
             if self.op[i] > UNIT:
-                w[i] = evaluate(self.op[i], w[self.left[i]], w[self.right[i]])
+                w[i] = self.evaluate_node(i)
             elif self.op[i] == VAR:
                 w[i] = v[self.left[i]]
 
@@ -146,7 +158,7 @@ cdef class Tape:
         for i in range(self.first_free, self.first_varying):
             w[i] = x[right[i]]
         for i in range(self.first_varying, self.size):
-            w[i] = evaluate(op[i], w[left[i]], w[right[i]])
+            w[i] = evaluate(op[i], w[left[i]], w[right[i]]) if op[i] < ORDER_SUM else self.evaluate_node(i)
         return w[self.size - 1]
 
     cdef void backward(self, double* gradient) noexcept nogil:
@@ -160,7 +172,9 @@ cdef class Tape:
         bar[self.size - 1] = 1
         for i in range(self.size - 1, self.first_varying - 1, -1):
             weight, a, b = bar[i], self.left[i], self.right[i]
-            if weight != 0:
+            if weight != 0 and self.op[i] >= ORDER_SUM:
+                LIST_OPERATIONS[self.op[i]].backward(self.op[i], self.lists[i][0], self.lists[i] + 1, w, weight, bar)
+            elif weight != 0:
                 slopes(self.op[i], w[a], w[b], w[i], b >= self.first_free, &da, &db)
                 bar[a] += weight * da
                 bar[b] += weight * db
@@ -168,45 +182,23 @@ cdef class Tape:
             gradient[self.right[i]] = bar[i]
 
     cdef void add_hessian(self, double factor, double* hessian) noexcept nogil:
-        """Add factor * Hessian, after `backward`: one forward and one reverse sweep for each variable."""
-        cdef double* w = self.values
-        cdef double* tangent = self.second
-        cdef double* bar = self.second + self.size
-        cdef double* local  # da, db, then the adjoint times daa, dab, dbb
-        cdef Interval[3] bends
-        cdef int i, k, a, b, seed
-        for i in range(self.first_varying, self.size):
-            a, b, local = self.left[i], self.right[i], self.second + 2 * self.size + 5 * i
-            slopes(self.op[i], w[a], w[b], w[i], b >= self.first_free, local, local + 1)
-            enclose_bends(self.op[i], exactly(w[a]), exactly(w[b]), exactly(w[i]), b >= self.first_free, bends)
-            for k in range(3):
-                local[2 + k] = self.adjoints[i] * bends[k].lo if isfinite(bends[k].hi - bends[k].lo) else 0
-            for k in range(5 if self.has_tests else 0):  # a branch that is not taken may be undefined
-                local[k] = local[k] if isfinite(local[k]) else 0
-        for seed in range(self.first_free, self.first_varying):
-            clear(tangent, 2 * self.size)
-            tangent[seed] = 1
-            for i in range(self.first_varying, self.size):
-                local = self.second + 2 * self.size + 5 * i
-                tangent[i] = local[0] * tangent[self.left[i]] + local[1] * tangent[self.right[i]]
-            for i in range(self.size - 1, self.first_varying - 1, -1):
-                a, b, local = self.left[i], self.right[i], self.second + 2 * self.size + 5 * i
-                bar[a] += bar[i] * local[0] + local[2] * tangent[a] + local[3] * tangent[b]
-                bar[b] += bar[i] * local[1] + local[3] * tangent[a] + local[4] * tangent[b]
-            for i in range(self.first_free, self.first_varying):
-                hessian[self.right[seed] * self.dimension + self.right[i]] += factor * bar[i]
+        """Add factor * Hessian, after `backward`."""
+        add_tape_hessian(self, factor, hessian)
 
     # Intervals
 
     cdef inline bint enclose_node(self, int i) noexcept nogil:
         """Enclose one operation from its operands. True if it is defined and continuous on their ranges."""
         cdef Interval* r = self.ranges
-        if self.has_tests:
-            r[i] = enclose_with_faults(self, i)
-            self.faults[i] = faults_of(self, i)
+        cdef int op = self.op[i]
+        if op >= ORDER_SUM:
+            r[i] = LIST_OPERATIONS[op].enclose(op, self.lists[i][0], self.lists[i] + 1, r)
         else:
-            r[i] = enclose(self.op[i], r[self.left[i]], r[self.right[i]])
-        return is_continuous(self.op[i], r[self.left[i]], r[self.right[i]], r[i])
+            r[i] = enclose(op, r[self.left[i]], r[self.right[i]])
+        if self.has_tests:
+            r[i] = heed_faults(self, i)
+            self.faults[i] = faults_of(self, i)
+        return is_continuous(op, r[self.left[i]], r[self.right[i]], r[i])
 
     cdef inline void conclude(self, bint continuous) noexcept nogil:
         """After a pass over the varying nodes, which `enclose_node` found continuous or not."""
@@ -251,6 +243,8 @@ cdef class Tape:
             if op == ADD or op == SUB:
                 bar[a] = iadd(bar[a], bar[i])
                 bar[b] = iadd(bar[b], bar[i] if op == ADD else ineg(bar[i]))
+            elif op >= ORDER_SUM:
+                LIST_OPERATIONS[op].backward_ranges(op, self.lists[i][0], self.lists[i] + 1, r, bar[i], bar)
             elif not is_zero(bar[i]):
                 enclose_slopes(op, r[a], r[b], r[i], b >= self.first_free, &da, &db)
                 if a >= self.first_free:
@@ -365,55 +359,12 @@ cdef class Tape:
 
     def hessian_enclosure(self, lower, upper, double deadline=INFINITY):
         """Enclose the Hessian over a box, as an array (n, n, 2). Entire near kinks and domain edges."""
-        cdef int n = self.dimension, i, a, b, seed
-        cdef Arena scratch = Arena()
-        cdef Interval* r = self.ranges
-        cdef Interval* tangent = scratch.intervals(7 * self.size)
-        cdef Interval* bar = tangent + self.size
-        cdef Interval* local
         self.tangent(lower, upper)
-        out = np.zeros((n, n, 2))
+        out = np.zeros((self.dimension, self.dimension, 2))
         cdef double[:, :, ::1] view = out
-        if not self.continuous:
+        if not (self.continuous and enclose_tape_hessian(self, <Interval*> &view[0, 0, 0], deadline)):
             out[:] = -INFINITY, INFINITY
-            return out
-        for i in range(self.first_varying, self.size):
-            a, b, local = self.left[i], self.right[i], tangent + 2 * self.size + 5 * i
-            enclose_slopes(self.op[i], r[a], r[b], r[i], b >= self.first_free, local, local + 1)
-            enclose_bends(self.op[i], r[a], r[b], r[i], b >= self.first_free, local + 2)
-            for a in range(2, 5):
-                local[a] = imul(local[a], self.range_adjoints[i])
-        for seed in range(self.first_free, self.first_varying):
-            PyErr_CheckSignals()
-            if wall_clock() > deadline:
-                out[:] = -INFINITY, INFINITY
-                break
-            memset(tangent, 0, 2 * self.size * sizeof(Interval))
-            tangent[seed] = exactly(1)
-            for i in range(self.first_varying, self.size):
-                local = tangent + 2 * self.size + 5 * i
-                add_product(tangent + i, local[0], tangent[self.left[i]])
-                add_product(tangent + i, local[1], tangent[self.right[i]])
-            for i in range(self.size - 1, self.first_varying - 1, -1):
-                a, b, local = self.left[i], self.right[i], tangent + 2 * self.size + 5 * i
-                add_product(bar + a, local[0], bar[i])
-                add_product(bar + a, local[2], tangent[a])
-                add_product(bar + a, local[3], tangent[b])
-                add_product(bar + b, local[1], bar[i])
-                add_product(bar + b, local[3], tangent[a])
-                add_product(bar + b, local[4], tangent[b])
-            for i in range(self.first_free, self.first_varying):
-                view[self.right[seed], self.right[i], 0], view[self.right[seed], self.right[i], 1] = bar[i].lo, bar[i].hi
         return out
-
-
-cdef inline void add_product(Interval* total, Interval a, Interval b) noexcept nogil:
-    if not (is_zero(b) or is_zero(a)):
-        total[0] = iadd(total[0], imul(a, b))
-
-
-cdef inline Interval checked(double lo, double hi) noexcept nogil:
-    return between(lo, hi) if lo <= hi and lo < INFINITY and hi > -INFINITY else entire()
 
 
 cdef int position_of(Py_ssize_t item, const Py_ssize_t* rising, int count) noexcept nogil:

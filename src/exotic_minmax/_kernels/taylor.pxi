@@ -4,6 +4,9 @@
 cdef double SAFETY = 1 + 1e-9  # covers the rounding in sums of up to millions of error terms
 cdef double TINY = 1e-200  # covers underflow
 
+cdef enum:
+    SPARE_MODELS = 6  # the first two serve `compose`, and the others its callers
+
 cdef struct Model:
     double* c  # by rising degree; only the monomials up to `degree` are meaningful
     int degree
@@ -62,10 +65,10 @@ cdef class Expander:
     def __init__(self, Monomials basis, int size):
         cdef int i
         self.arena, self.basis, self.size = Arena(), basis, size
-        self.models = <Model*> self.arena.take((size + 4) * sizeof(Model))
+        self.models = <Model*> self.arena.take((size + SPARE_MODELS) * sizeof(Model))
         self.spare = self.models + size
-        cdef double* block = self.arena.doubles(<size_t> (size + 4) * basis.count)
-        for i in range(size + 4):
+        cdef double* block = self.arena.doubles(<size_t> (size + SPARE_MODELS) * basis.count)
+        for i in range(size + SPARE_MODELS):
             self.models[i].c = block + <size_t> i * basis.count
 
     cdef inline void set_constant(self, Model* out, Interval value) noexcept nogil:
@@ -187,6 +190,37 @@ cdef class Expander:
         self.scale(out, a, slope, 0)
         self.shift(out, between(0, larger(span.hi * (1 - slope), -span.lo * (1 + slope)) * SAFETY + TINY))
 
+    cdef void quotient(self, Model* out, Model* a, Model* b, Interval span_b) noexcept nogil:
+        cdef Model* inverse = self.spare + 2
+        if b.degree == 0:
+            self.set_constant(inverse, idiv(exactly(1), span_b))
+        else:
+            self.compose(inverse, POW, b, span_b, exactly(-1))
+        self.multiply(out, a, inverse)
+
+    cdef void angle(self, Model* out, Model* y, Model* x, Interval span_y, Interval span_x, Interval span) noexcept nogil:
+        """Turn the point back by the angle of the centre. On a rectangle without a jump the two angles differ
+        by at most pi, so where the turned point lies to the right, they differ by the arctangent of its slope."""
+        cdef double s = clamp(y.c[0], span_y.lo, span_y.hi), c = clamp(x.c[0], span_x.lo, span_x.hi)
+        cdef Model* slope = self.spare + 3
+        cdef Model* across = self.spare + 4
+        cdef Model* along = self.spare + 5
+        self.scale(along, x, c, 0)
+        self.scale(slope, y, s, 0)
+        self.add(along, along, slope, 1)
+        cdef Interval ahead = self.tightened(along, iadd(imul(exactly(c), span_x), imul(exactly(s), span_y)))
+        if angle_may_jump(span_y, span_x) or not ahead.lo > 0:
+            self.set_constant(out, span)
+            return
+        self.scale(across, y, c, 0)
+        self.scale(slope, x, s, 0)
+        self.add(across, across, slope, -1)
+        span = idiv(self.tightened(across, isub(imul(exactly(c), span_y), imul(exactly(s), span_x))), ahead)
+        self.quotient(slope, across, along, ahead)
+        span = self.tightened(slope, span)
+        self.compose(out, ATAN, slope, span, span)
+        self.shift(out, iatan2(exactly(s), exactly(c)))
+
     cdef void either(self, Model* out, Model* a, Model* b) noexcept nogil:
         """A model that holds wherever one of the two does: their mean, and half their distance."""
         cdef Model* gap = self.spare
@@ -233,7 +267,9 @@ cdef class Expander:
             op, out, a, b = tape.op[i], self.models + i, self.models + tape.left[i], self.models + tape.right[i]
             span_a, span_b = r[tape.left[i]], r[tape.right[i]]
             continuous &= tape.enclose_node(i)
-            if op == SELECT and is_open_question(r[tape.left[tape.left[i]]]):
+            if op >= ORDER_SUM:
+                LIST_OPERATIONS[op].model(self, out, op, tape.lists[i][0], tape.lists[i] + 1, r, r[i])
+            elif op == SELECT and is_open_question(r[tape.left[tape.left[i]]]):
                 self.either(out, self.models + tape.right[tape.left[i]], self.models + tape.right[tape.right[i]])
             elif (op == WHEN or op == UNLESS) and openness(op, span_a).lo == 1:
                 self.assign(out, b)
@@ -249,11 +285,16 @@ cdef class Expander:
             elif op == ABS:
                 self.absolute(out, a, span_a)
             elif op == DIV:
-                if b.degree == 0:
-                    self.set_constant(part, idiv(exactly(1), span_b))
-                else:
-                    self.compose(part, POW, b, span_b, exactly(-1))
-                self.multiply(out, a, part)
+                self.quotient(out, a, b, span_b)
+            elif op == ATAN2:
+                self.angle(out, a, b, span_a, span_b, r[i])
+            elif op == LOGADDEXP:  # the larger one + softplus(the other - it)
+                if a.c[0] < b.c[0]:
+                    a, b, span_a, span_b = b, a, span_b, span_a
+                self.add(part, b, a, -1)
+                span = self.tightened(part, isub(span_b, span_a))
+                self.compose(out, SOFTPLUS, part, span, span)
+                self.add(out, out, a, 1)
             elif op == MAX or op == MIN:  # (a + b +- |a - b|) / 2
                 self.add(part, a, b, -1)
                 span = self.tightened(part, isub(span_a, span_b))
@@ -289,3 +330,6 @@ cdef class Expander:
         cdef Model* out = self.expand(tape, &lower[0], &upper[0])
         cdef Interval span = tape.ranges[tape.size - 1]
         return as_array(out.c, self.basis.up_to[out.degree]), out.remainder, (span.lo, span.hi)
+
+
+include "lists.pxi"
