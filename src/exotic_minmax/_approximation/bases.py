@@ -12,9 +12,9 @@ import numpy as np
 from exotic_minmax._approximation.functions import UserFunction
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
+from exotic_minmax._proof.fits import chebyshev_doubt, given_doubt, power_doubt
 
 MAX_TERMS = 1000
-ROUNDOFF = 2.0**-53
 
 
 def combine(coefficients: Any, terms: Any) -> Any:
@@ -38,16 +38,9 @@ class Basis:
     def details(self) -> dict[str, Any]:
         return {"basis": self.name}
 
-    def rounding(self, coefficients: Floats, terms: Any) -> Any:
-        """A bound on how far `combine` in doubles, or printing the coefficients, moves the sum.
-
-        Term k is printed, multiplied, and then added k + 1 times. The factor 1.01 covers higher orders.
-        """
-        weights = 1.01 * ROUNDOFF * np.abs(coefficients)
-        return combine(weights, [self._doubt(k, term) for k, term in enumerate(terms)])
-
-    def _doubt(self, k: int, term: Any) -> Any:
-        return (k + 3) * abs(term)
+    def doubt(self, k: int, term: Any) -> Any:
+        """How far term k of a sum in doubles may be off, in roundoffs of its coefficient."""
+        return given_doubt(k, term)
 
 
 class Custom(Basis):
@@ -62,6 +55,13 @@ class Custom(Basis):
 
     def columns(self, points: Floats) -> Floats:
         return self.function.table(points).T
+
+
+class Tabulated(Custom):
+    """The doubles that the functions give at rows of data, which those rows then carry."""
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"tabulated": True}
 
 
 class Polynomials(Basis):
@@ -84,14 +84,27 @@ class Polynomials(Basis):
 
 
 class Powers(Polynomials):
-    name = "power"
+    """Powers of t - origin."""
+
+    def __init__(self, exponents: list[tuple[int, ...]], origin: float = 0.0) -> None:
+        super().__init__(exponents)
+        self.origin, self.name = origin, "shifted" if origin else "power"
 
     def _factors(self, variable: int, t: Any, degree: int) -> list[Any]:
-        return _by_halves(t, degree, lambda a, b, is_odd: a * b)
+        return _by_halves(t - self.origin if self.origin else t, degree, lambda a, b, is_odd: a * b)
 
-    def _doubt(self, k: int, term: Any) -> Any:
-        """This covers Horner's rule too."""
-        return (k + 3 + sum(self.exponents[k])) * abs(term)
+    def doubt(self, k: int, term: Any) -> Any:
+        return power_doubt(k, term, self.exponents[k], bool(self.origin))
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | ({"origin": self.origin} if self.origin else {})
+
+    def from_powers(self, polynomial: list[Fraction]) -> list[Fraction]:
+        """The exact coefficients of a polynomial in one variable, by Horner's rule."""
+        origin, series = Fraction(self.origin), list[Fraction]()
+        for c in reversed(polynomial):
+            series = [low + origin * same for low, same in zip([c, *series], [*series, 0], strict=True)]
+        return series
 
 
 class Chebyshev(Polynomials):
@@ -111,13 +124,24 @@ class Chebyshev(Polynomials):
         s = t / b if a == -b else ((t - a) + (t - b)) / (0 * t + b - a)  # 0 * t has b - a traced, not rounded
         return _by_halves(s, degree, lambda p, q, is_odd: 2 * (p * q) - (s if is_odd else 1))
 
-    def _doubt(self, k: int, term: Any) -> float:
-        """s is within 4 roundoffs, and so by induction on the doubling T_n is within 10 n^2 - 6."""
-        return k + 3 + 10 * sum(n * n for n in self.exponents[k])
+    def doubt(self, k: int, term: Any) -> float:
+        return chebyshev_doubt(k, self.exponents[k])
 
     def details(self) -> dict[str, Any]:
         ranges = [list(pair) for pair in self.ranges]
         return super().details() | {"domain": ranges if len(ranges) > 1 else ranges[0]}
+
+    def from_powers(self, polynomial: list[Fraction]) -> list[Fraction]:
+        """The exact coefficients of a polynomial in one variable: s T_k is the mean of its neighbours."""
+        a, b = (Fraction(end) for end in self.ranges[0])
+        series = list[Fraction]()
+        for c in reversed(polynomial):
+            product = [(a + b) / 2 * entry for entry in series] + [Fraction(0)]
+            for k, entry in enumerate(series):
+                product[k + 1] += (b - a) / 4 * entry
+                product[abs(k - 1)] += (b - a) / 4 * entry
+            series = [product[0] + c, *product[1:]]
+        return series
 
     def in_powers(self, coefficients: Floats, number: Any = Fraction) -> Floats:
         """The same polynomial by powers, converted exactly and rounded once; with `float`, roughly."""

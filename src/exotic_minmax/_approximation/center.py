@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-import exotic_minmax as em
+from exotic_minmax._api import minimax
 from exotic_minmax._approximation.survey import Survey, flattened
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
 from exotic_minmax._model.result import Result
-from exotic_minmax._model.sets import Set
+from exotic_minmax._model.sets import Box, Points, Set
 
 _NORMS = {"1": 1, "2": 2, "inf": math.inf, "max": math.inf}
 _OUTLINE = 3000
@@ -34,7 +34,7 @@ class EnclosingBall(Result):
 
     def outline(self) -> Floats:
         """Rows to draw: the points, thinned if they are many, or samples of the set."""
-        if isinstance(self._enclosed, em.Points):
+        if isinstance(self._enclosed, Points):
             rows = self._enclosed.rows
             return rows[:: math.ceil(len(rows) / _OUTLINE)]
         points = np.concatenate(Survey(self._enclosed).pieces(_OUTLINE))
@@ -74,8 +74,8 @@ def center(points: Any, norm: float | str = 2, **options: Any) -> EnclosingBall:
     if name not in _NORMS:
         raise InputError(f"norm must be 1, 2 or 'max' (infinity); got {shorten(repr(norm))}.")
     order = _NORMS[name]
-    enclosed = points if isinstance(points, Set) else em.Points(points)
-    if isinstance(enclosed, em.Points):
+    enclosed = points if isinstance(points, Set) else Points(points)
+    if isinstance(enclosed, Points):
         lower, upper, rtol = enclosed.rows.min(axis=0), enclosed.rows.max(axis=0), 1e-9
     else:
         survey = Survey(enclosed)
@@ -83,14 +83,14 @@ def center(points: Any, norm: float | str = 2, **options: Any) -> EnclosingBall:
     # A centre is a double, so the radius can be no more exact than the coordinates are.
     rounding = 4e-15 * enclosed.size * float(np.abs([lower, upper]).max())
     options = {"rtol": rtol, "atol": max(rounding, 1e-150)} | options
-    result = em.minimax(
+    result = minimax(
         lambda x, y: np.linalg.norm(x - flattened(y), order),
-        em.Box(lower, upper),  # moving a centre into this box brings it nearer to every point
+        Box(lower, upper),  # moving a centre into this box brings it nearer to every point
         enclosed,
         **options,
     )
     details: dict[str, Any] = {"norm": "inf" if order == math.inf else order}
-    if isinstance(enclosed, em.Points) and result.x is not None:
+    if isinstance(enclosed, Points) and result.x is not None:
         reach = result.value * (1 - rtol) - rounding
         details["touching"] = _rows_beyond(enclosed.rows, result.x, order, reach)
     cases = tuple(replace(case, y=flattened(case.y)) for case in result.worst_cases)

@@ -4,17 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from exotic_minmax._approximation.bases import ROUNDOFF, Basis, Custom
+from exotic_minmax._approximation.approximants import Series
+from exotic_minmax._approximation.bases import Basis, Custom
 from exotic_minmax._arrays import Floats
+from exotic_minmax._proof.fits import ROUNDOFF
 
 _SOUND, _DEPENDENT = 1e3, 1e14  # condition numbers
+_NOISE = 4  # roundings
 
 
 class Conditioning:
     """The coefficients are M x, for a triangular M that makes the weighted terms orthogonal on samples.
 
-    M is invertible, so a lower bound over all x holds for all coefficients. Where the terms are well
-    conditioned already, or are dependent, M only scales them by powers of 2, which is exact.
+    Where the terms are well conditioned already, or are dependent, M only scales them by powers of 2.
     """
 
     def __init__(self, basis: Basis, points: Floats, values: Floats, weights: Floats) -> None:
@@ -23,8 +25,8 @@ class Conditioning:
             basis.function.require_finite(columns.T, points)
         terms, values = columns.T * weights[:, None], values * weights
         self.size = float(_power_of_two(np.abs(values).max()))
-        self._scales = self.size / _power_of_two(np.abs(terms).max(axis=0))
-        terms, values = terms * (self._scales / self.size), values / self.size
+        self.scales = self.size / _power_of_two(np.abs(terms).max(axis=0))
+        terms, values = terms * (self.scales / self.size), values / self.size
 
         # The last column of the triangle is the least-squares fit in the orthogonal coordinates.
         triangle = np.linalg.qr(np.column_stack([terms, values]), mode="r")[: basis.size] / np.sqrt(
@@ -39,19 +41,35 @@ class Conditioning:
             least_squares = (inverse * triangle[:, -1]).sum(axis=1)
         else:
             least_squares = np.linalg.lstsq(terms, values, rcond=1 / _DEPENDENT)[0]
-        self._mixing: Floats | None = inverse if _SOUND < condition < _DEPENDENT else None
-        self.start = least_squares if self._mixing is None else triangle[:, -1]
+        self.mixing: Floats | None = inverse if _SOUND < condition < _DEPENDENT else None
+        self.start = least_squares if self.mixing is None else triangle[:, -1]
 
         # One rounding of the numbers that cancel in the error, and the bound on evaluating the fit.
         self.rounding = ROUNDOFF * self.size * max(float(np.abs(terms * least_squares).sum(axis=1).max()), 1)
-        self.evaluation = float((weights * basis.rounding(self._scales * least_squares, columns)).max())
+        self.evaluation = float(
+            (weights * Series(basis, self.scales * least_squares).rounding(lambda _: columns)).max()
+        )
+        self._terms, self._values = terms, values
 
-    @property
-    def is_exact(self) -> bool:
-        return self._mixing is None
+    def gives_exactly(self, x: Floats, coefficients: Floats) -> bool:
+        """Scaling by powers of 2 is exact unless it underflows, and then the way back shows it."""
+        there_and_back = (self.scales * x == coefficients) & (coefficients / self.scales == x)
+        return self.mixing is None and bool(there_and_back.all())
+
+    def plainest(self) -> Floats:
+        """The least-squares coefficients of the terms that stand out of rounding, and 0 for the others."""
+        noise = _NOISE * self.rounding / self.size
+        frame = np.linalg.qr(self._terms)[0]
+        shares = frame * (self._values @ frame)  # what each term adds to those before it
+        count = int(np.flatnonzero(np.abs(shares).max(axis=0) > noise).max(initial=-1)) + 1
+        found = np.zeros(len(self.scales))
+        for _ in range(2):  # the second pass removes the rounding of the first
+            left = self._values - self._terms @ found
+            found[:count] += np.linalg.lstsq(self._terms[:, :count], left, rcond=1 / _DEPENDENT)[0]
+        return self.scales * np.where(np.abs(found) > noise / count if count else 0, found, 0)
 
     def coefficients(self, x: Any) -> Any:
-        return self._scales * (x if self._mixing is None else self._mixing @ x)
+        return self.scales * (x if self.mixing is None else self.mixing @ x)
 
 
 def _power_of_two(sizes: Any) -> Any:

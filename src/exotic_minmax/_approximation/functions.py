@@ -47,6 +47,7 @@ class UserFunction:
 
     def __init__(self, given: Any, role: str, variables: Sequence[str], is_scalar: bool) -> None:
         self.role, self.variables, self._is_scalar = role, variables, is_scalar
+        self.calls = 0  # at points, made here
         parts = given if isinstance(given, list | tuple) else [given]
         self._parts = [self._on_vector(part) for part in parts]
 
@@ -74,6 +75,7 @@ class UserFunction:
         """One call for each row of points, and one row of the answer."""
         rows = []
         for point in points:
+            self.calls += 1
             try:
                 with np.errstate(all="ignore"):
                     entries = self(point.copy())
@@ -102,7 +104,8 @@ class UserFunction:
                 with np.errstate(all="ignore"):
                     entries = [entry for part in self._parts for entry in _flat(part(points.T.copy()), 1)]
                 table = np.column_stack([np.broadcast_to(entry, len(points)) for entry in entries])
-                if table.shape[1] == expected.shape[1] and np.allclose(table[probes], expected, 1e-12, 0):
+                if table.shape[1] == expected.shape[1] and _agree(table[probes], expected):
+                    self.calls += len(points)
                     return table.astype(float)
             except Exception:  # it takes one point at a time; `at_each` reports any other fault
                 return self.at_each(points)
@@ -114,6 +117,12 @@ class UserFunction:
             place = self.describe(points[bad.any(axis=1).argmax()])
             raise InputError(f"{self.role} is undefined at {place}: it gives {table[bad][0]}.")
         return table
+
+
+def _agree(found: Floats, expected: Floats) -> bool:
+    """Array loops may round otherwise than single calls."""
+    is_close = np.abs(found - expected) <= 1e-12 * np.abs(expected)
+    return bool((is_close | (found == expected) | (np.isnan(found) & np.isnan(expected))).all())
 
 
 def _flat(value: Any, depth: int) -> list[Any]:

@@ -30,6 +30,21 @@ class Survey:
         model = Problem(np.dot, Reals(), self._points)._model(trace=False)
         return Domain(model.graph, model.y_regions, 1 + self._points.size, clock() + _SECONDS)
 
+    def intervals(self) -> Floats:
+        """Rising rows (a, b) that do not touch, for a set in one variable that is a union of them."""
+        regions = [part.region for part in self._domain().parts]
+        if not all(region.is_box and not region.has_integers for region in regions):
+            raise InputError(
+                "A rational fit of a function needs an interval (a, b), or a Union of intervals."
+            )
+        merged: list[list[float]] = []
+        for a, b in sorted((region.lower[0], region.upper[0]) for region in regions):
+            if merged and a <= merged[-1][1]:
+                merged[-1][1] = max(merged[-1][1], b)
+            else:
+                merged.append([a, b])
+        return np.array(merged)
+
     def pieces(self, count: int) -> list[Floats]:
         """`count` points of each piece of a union, denser near its edge, and in order along an interval."""
         found = []

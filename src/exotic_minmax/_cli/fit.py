@@ -11,8 +11,7 @@ from exotic_minmax._approximation.fit import POLYNOMIAL_BASES
 from exotic_minmax._approximation.functions import Formula, constant
 from exotic_minmax._cli.common import Presenter, presenting, solving_flags
 from exotic_minmax._errors import InputError
-from exotic_minmax._formats.table_columns import Column
-from exotic_minmax._formats.tables import Table, read_table
+from exotic_minmax._formats.tables import Column, Table, read_table
 from exotic_minmax._formats.text import quoted
 
 
@@ -33,6 +32,9 @@ class _TakesExpressions(click.Command):
 )
 @click.option("--degree", type=int, help="The degree; with several variables, the total degree.")
 @click.option(
+    "--denominator", type=int, metavar="N", help="A rational fit, with a denominator of this degree."
+)
+@click.option(
     "--basis",
     multiple=True,
     metavar="LIST",
@@ -47,6 +49,7 @@ def fit(
     source: str,
     on: tuple[tuple[str, str], ...],
     degree: int | None,
+    denominator: int | None,
     basis: tuple[str, ...],
     weight: str | None,
     relative: bool,
@@ -69,9 +72,15 @@ def fit(
         else:
             problem = {"f": source, "on": _domain(source, on), "weight": weight}
         functions = basis[0] if len(basis) == 1 and basis[0] in POLYNOMIAL_BASES else list(basis) or None
-        result = em.fit(**problem, degree=degree, basis=functions, relative=relative, **options)
+        result = em.fit(
+            **problem, degree=degree, denominator=denominator, basis=functions, relative=relative, **options
+        )
         if result.details["basis"] == "chebyshev" and not basis:
             presenter.note("These are Chebyshev coefficients, not powers.")
+        if result.details["basis"] == "shifted":
+            presenter.note(
+                f"These coefficients are by powers of the distance from {result.details['origin']!r}."
+            )
         return presenter.present(result, draw=lambda: em.plot.fit_error(result))
 
 

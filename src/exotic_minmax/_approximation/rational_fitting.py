@@ -1,0 +1,193 @@
+"""A rational fit in one variable: search, put it in a form that doubles can carry, and prove that."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from exotic_minmax._api import worst_case
+from exotic_minmax._approximation.approximants import Ratio
+from exotic_minmax._approximation.bases import Powers
+from exotic_minmax._approximation.fit_result import Fit
+from exotic_minmax._approximation.fitting import BELOW_ROUNDING, CUT_SHORT, NEEDLESS_TERMS, Fitting
+from exotic_minmax._approximation.rational_archive import Archive
+from exotic_minmax._approximation.rational_forms import forms_of
+from exotic_minmax._approximation.targets import DataTarget, FunctionTarget, Target
+from exotic_minmax._arrays import Floats
+from exotic_minmax._errors import InputError
+from exotic_minmax._methods.run import MESSAGES, RUNNING, Run, Stop
+from exotic_minmax._model.options import Options
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.result import WorstCase
+from exotic_minmax._model.sets import Box, Reals, Union
+from exotic_minmax._proof.alternation import Witness, least_rational_error, sign_patterns
+from exotic_minmax._proof.bound import Bound
+from exotic_minmax._proof.fits import ROUNDOFF, is_clear_of_poles, largest_of
+from exotic_minmax._search.rational import Grid
+from exotic_minmax._search.rational_domains import Domain, Intervals, Rows
+from exotic_minmax._search.rational_ladder import Ladder
+
+_SEARCH_SHARE = 0.2  # of the tolerance
+_NOISE = 16  # roundoffs of the largest value: what evaluating f and a ratio in doubles leaves (measured)
+_MOST_SEARCHES = 8  # each later one has a peak or a pole that only the proof had found
+_NEARLY_LEVEL = 1e-3  # peaks within this share of the highest are stated as worst cases
+_UNPROVED = (
+    "This function has no pole and its error is proved, but not that none of its type does better. "
+    "A better one may have a pole all but on the domain; try a lower type."
+)
+_NO_POWERS = {
+    "shifted": " The coefficients are by powers of t - origin: plain powers cannot carry this fit.",
+    "chebyshev": " The coefficients are Chebyshev coefficients: plain powers cannot carry this fit.",
+}
+
+
+class RationalFitting(Fitting):
+    def __init__(
+        self, target: Target, degrees: tuple[int, int], error: str, options: dict[str, Any], started: float
+    ) -> None:
+        super().__init__(target, error, options, started)
+        if options.get("method", "auto") not in ("auto", "exchange") or options.keys() & {"hmax", "budget"}:
+            raise InputError("A rational fit has its own method. Leave out method, hmax and budget.")
+        self.degrees, self.run = degrees, Run(Options.from_keywords(options))
+        self.domain = _domain_of(target, sum(degrees) + 2)
+        self.size = float(np.abs(self.domain.start.weights * self.domain.start.values).max()) or 1.0
+        self.noise = _NOISE * ROUNDOFF * self.size
+        self.aim = self.atol = options.get("atol", 4 * self.noise)
+        self.ladder = Ladder(self.domain, self._gap, self.noise, self._end_step)
+        self.archive = None
+        if "checkpoint" in options:
+            self.archive = Archive(options["checkpoint"], degrees, self.domain.start)
+            self.ladder.offer(self.archive.resumed(self.ladder.best.r))
+
+    def _gap(self, error: float) -> float:
+        return max(_SEARCH_SHARE * (self.rtol * error + self.aim), self.noise / 4)
+
+    def finished(self, form: str | None) -> Fit:
+        is_traced, ladder = self._screen(), self.ladder
+        for _ in range(_MOST_SEARCHES):
+            result, missed = self._searched(form), None
+            if is_traced:
+                result, missed = self._proved(result)
+            if missed is None or result.status in ("optimal", *CUT_SHORT) or not ladder.learn(missed):
+                break
+        notes = _NO_POWERS.get(result._fitted.basis.name, "") * (form is None)
+        if ladder.best.error <= self.noise:
+            notes += BELOW_ROUNDING + NEEDLESS_TERMS * (ladder.best.degrees != self.degrees)
+        return self.closed_out(replace(result, message=result.message + notes))
+
+    def _screen(self) -> bool:
+        """Can anything be proved? The solver says where f is undefined, and warns if it is a black box."""
+        if isinstance(self.target, DataTarget):
+            return True
+        problem = self.target.problem(lambda _, value, terms: abs(value) + 1, Reals(), Powers([(0,)]))
+        options = {name: self.options.get(name) for name in ("black_box", "max_evals", "time_limit")}
+        with self.target.in_own_words():
+            found = worst_case(problem, 0.0, rtol=1.0, **options)
+        self.solver_calls += found.nfev
+        if found.upper == math.inf and found.status == "converged":
+            self.run.lift_default_limit()
+        return found.upper < math.inf
+
+    def _end_step(self) -> None:
+        if self.archive is not None:
+            self.archive.update(self.ladder.best.r)
+        self.run.report(lambda: self._unproved("interrupted", RUNNING, None))
+        self.run.check(self.solver_calls + self.target.calls)
+
+    def _searched(self, form: str | None) -> Fit:
+        self.status, message = "converged", MESSAGES["converged"]
+        try:
+            for signs in sign_patterns(len(self.domain.intervals), self.degrees[1]):
+                self.run.check(self.solver_calls + self.target.calls)
+                self.ladder.climb(signs, self.degrees)
+            self.ladder.simplify()
+        except Stop as stop:
+            self.status, message = stop.status, stop.message
+        except KeyboardInterrupt:
+            self.status, message = "interrupted", MESSAGES["interrupted"]
+        finally:
+            self.run.close()
+            if self.archive is not None:
+                self.archive.update(self.ladder.best.r, now=True)
+        return self._unproved(self.status, message, form)
+
+    def _unproved(self, status: str, message: str, form: str | None) -> Fit:
+        best, fitted = self.ladder.best, self._in_best_form(form)
+        points, values, weights = best.peaks
+        errors = np.abs(weights * (values - fitted.values_at(points[:, None])))
+        held = np.abs(best.r.errors(best.peaks)) >= (1 - _NEARLY_LEVEL) * best.error
+        cases = zip(points[held, None], errors[held].tolist(), strict=True)
+        return Fit(
+            status=status,
+            message=message,
+            method="differential correction",
+            value=float(errors.max()),
+            lower=-math.inf,
+            upper=math.inf,
+            proof=None,
+            x=fitted.coefficients,
+            worst_cases=tuple(WorstCase(self.target.shown(t), None, error) for t, error in cases),
+            nit=self.ladder.steps,
+            details=self.details | {"type": list(self.degrees)} | fitted.basis.details(),
+            _fitted=fitted,
+            _target=self.target,
+        )
+
+    def _in_best_form(self, form: str | None) -> Ratio:
+        """The first whose rounding leaves the tolerance alone, or else the one with the least."""
+        best, found = self.ladder.best, []
+        points, _, weights = self.domain.start.joined(best.peaks)
+        nearest_pole = float(points[np.abs(best.r.q(points)).argmin()])
+        for fitted in forms_of(best.r, self.degrees, self.domain.intervals, nearest_pole, form):
+            rounding = float((weights * fitted.rounding_at(points[:, None])).max())
+            found.append((rounding if rounding < math.inf else math.inf, fitted))
+            if rounding <= _SEARCH_SHARE * self.rtol * best.error + 16 * self.noise:
+                break
+        rounding, fitted = min(found, key=lambda pair: pair[0])
+        if not np.isfinite([*fitted.coefficients, *fitted.denominator.coefficients]).all():
+            raise InputError("The coefficients are too large for double precision. Rescale the variable.")
+        self.settle_atol(32 * self.noise + 4 * rounding, self.size, best.error)
+        return fitted
+
+    def _proved(self, result: Fit) -> tuple[Fit, Floats | None]:
+        """Also the point at which the proof came nearest to a pole, or met the largest error."""
+        fitted, lower, searched = result._fitted, self._lower(), self.ladder.best.error
+        assert isinstance(fitted, Ratio)
+        intervals = Union(*(Box(a, b) for a, b in self.domain.intervals.tolist()))
+        problem = Problem(lambda _, t: fitted.pole_risk(lambda basis: basis.terms([t])), Reals(), intervals)
+        risk = worst_case(problem, 0.0, rtol=0.0, atol=0.1, time_limit=self.seconds_left())
+        if not is_clear_of_poles(largest_of(risk)):
+            t = float(risk.worst_cases[0].y)
+            message = f"Rounding may give these coefficients a pole near {t:.10g}. Try a lower type."
+            status = self.status if self.status in CUT_SHORT else "stalled"
+            return replace(result, status=status, message=message, lower=lower.value), np.array([t])
+        if self.status not in CUT_SHORT:
+            is_level = searched - lower.value <= self.tolerance(searched)
+            result = replace(result, status="optimal" if is_level else "stalled", message=_UNPROVED)
+        found = self.largest_error(result)
+        result = self.bracketed(result, lower, found, largest_of(risk))
+        return result, self.target.point_of(found.worst_cases[0].y)
+
+    def _lower(self) -> Bound:
+        witnesses = [
+            Witness(r.p.exact(), r.q.exact(), peaks.points, *self.target.enclosed(*peaks))
+            for r, peaks in self.ladder.decisive(self.degrees)
+        ]
+        return least_rational_error(witnesses, self.domain.intervals, self.degrees, self.deadline)
+
+
+def _domain_of(target: Target, unknowns: int) -> Domain:
+    if isinstance(target, DataTarget):
+        points, values, weights = target.rows()
+        if len(np.unique(points[weights > 0])) < unknowns - 1:
+            raise InputError(f"This type needs at least {unknowns - 1} different rows whose weight is not 0.")
+        return Rows(Grid(points[:, 0], values, weights), unknowns)
+    assert isinstance(target, FunctionTarget)
+    target.sample(0)  # checks the weights
+
+    def measure(points: Floats) -> Grid:
+        _, values, weights = target.measured(points[:, None])
+        return Grid(points, values, np.abs(weights))
+
+    return Intervals(target.survey.intervals(), unknowns, measure)
