@@ -213,3 +213,27 @@ def test_a_callback_sees_fits_and_may_stop_the_run():
 def test_bad_input(arguments, options, message):
     with pytest.raises(em.InputError, match=message):
         em.fit(*arguments, **options)
+
+
+def test_masked_rows_are_left_out():
+    values = np.ma.masked_equal([0, 1, -999, 3, 4], -999)
+    assert_brackets(em.fit([0, 1, 2, 3, 4], values, degree=1), 0)
+    t, weights = np.ma.masked_invalid([0, 1, 2, math.nan, 4]), np.ma.masked_less([1, 1, -1, 1, 1], 0)
+    assert_brackets(em.fit(t, [0, 1, 50, 50, 4], degree=1, weight=weights), 0)
+    with pytest.raises(em.InputError, match="Every row"):
+        em.fit([0, 1], np.ma.masked_all(2), degree=0)
+
+
+def test_a_nearly_singular_basis_gets_no_false_lower_bound():
+    assert em.fit(1.7e18 + 256.0 * np.arange(5), np.arange(5.0), basis=[1, lambda t: t]).lower <= 0
+
+
+def test_the_lower_bound_is_on_the_basis_and_not_on_its_rounded_values():
+    t = np.linspace(0, 1, 9)  # in doubles, the second function is 1 at every row
+    assert em.fit(t, t, basis=[1, lambda t: 1 + 1e-20 * t]).lower <= 0
+
+
+def test_an_error_below_rounding_is_said_and_leaves_no_noise():
+    result = em.fit(np.cos, (-1 / 512, 1 / 512), degree=6, basis="power")
+    assert result.status == "optimal" and "rounding" in result.message
+    assert result.coefficients == pytest.approx([1, 0, -1 / 2, 0, 1 / 24, 0, 0], abs=1e-3)

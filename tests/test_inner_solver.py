@@ -135,7 +135,7 @@ def check_certificates(rng, program, solution, optimum):
     for attempt in spoiled:
         with np.errstate(all="ignore"):
             bounds.append(
-                convex_bound(program, attempt, solution.value - 1e-7 * (1 + abs(solution.value)))[0]
+                convex_bound(program, attempt, solution.value - 1e-7 * (1 + abs(solution.value))).value
             )
     assert max(bounds) <= optimum + 1e-9 * (1 + min(abs(optimum), WINDOW))
     return bounds[0]
@@ -213,7 +213,7 @@ def test_conflicting_constraints_are_found_and_proved(free):
         program, solution = case.solve(list(map(affine, rows)))
         assert case.by_highs([rows]) == math.inf
         assert solution.outcome == CONFLICTING
-        proved += convex_bound(program, solution)[0] == math.inf
+        proved += convex_bound(program, solution).value == math.inf
     assert proved >= (10 if free else 20)
 
 

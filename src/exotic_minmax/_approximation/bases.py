@@ -101,9 +101,9 @@ class Powers(Polynomials):
 
     def from_powers(self, polynomial: list[Fraction]) -> list[Fraction]:
         """The exact coefficients of a polynomial in one variable, by Horner's rule."""
-        origin, series = Fraction(self.origin), list[Fraction]()
+        origin, zero, series = Fraction(self.origin), Fraction(0), list[Fraction]()
         for c in reversed(polynomial):
-            series = [low + origin * same for low, same in zip([c, *series], [*series, 0], strict=True)]
+            series = [low + origin * same for low, same in zip([c, *series], [*series, zero], strict=True)]
         return series
 
 

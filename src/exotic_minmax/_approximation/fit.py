@@ -15,6 +15,7 @@ from exotic_minmax._approximation.linear_fitting import LinearFitting
 from exotic_minmax._approximation.targets import DataTarget, FunctionTarget, Target
 from exotic_minmax._errors import InputError, shorten
 from exotic_minmax._kernels.core import clock
+from exotic_minmax._methods.entry import solving
 from exotic_minmax._model.options import Options
 
 POLYNOMIAL_BASES = ("power", "chebyshev")
@@ -62,7 +63,7 @@ def fit(
     working = _working_basis(target, degree, None if form else basis)
     error = "weighted " * (weight is not None) + ("relative" if relative else "absolute")
     degrees = (0, 0) if denominator is None else _rational_type(target, working, denominator)
-    with np.errstate(all="ignore"):
+    with solving():
         if degrees[1]:
             from exotic_minmax._approximation.rational_fitting import RationalFitting
 

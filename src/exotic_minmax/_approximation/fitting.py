@@ -8,12 +8,12 @@ from exotic_minmax._approximation.targets import Target
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.options import DEFAULT_TIME_LIMIT, Options
 from exotic_minmax._model.result import Result
+from exotic_minmax._model.status import MESSAGES
 from exotic_minmax._proof.bound import Bound, weakest
 from exotic_minmax._proof.fits import error_as_given, largest_of
 
 CUT_SHORT = ("time_limit", "interrupted", "budget")
 _LAST_PROOF_SECONDS = 0.25
-_BRACKETED = "The optimum is bracketed to the tolerance."
 _ROUNDING = (
     "Rounding in double precision keeps the bounds apart. Use fewer terms or another basis, or raise rtol."
 )
@@ -63,7 +63,7 @@ class Fitting:
         proof = None if upper.says_nothing else str(weakest(lower.basis, upper.basis))
         result = replace(result, value=abs(found.value), lower=lower.value, upper=upper.value, proof=proof)
         if self.is_closed(result):
-            return replace(result, status="optimal", message=_BRACKETED)
+            return replace(result, status="optimal", message=MESSAGES["optimal"])
         if found.status in CUT_SHORT:
             return replace(result, status=found.status, message=found.message)
         return replace(result, status="stalled", message=_ROUNDING) if result.status == "optimal" else result

@@ -47,6 +47,7 @@ class UserFunction:
 
     def __init__(self, given: Any, role: str, variables: Sequence[str], is_scalar: bool) -> None:
         self.role, self.variables, self._is_scalar = role, variables, is_scalar
+        self._constant = float(given) if isinstance(given, int | float) else None
         self.calls = 0  # at points, made here
         parts = given if isinstance(given, list | tuple) else [given]
         self._parts = [self._on_vector(part) for part in parts]
@@ -93,6 +94,8 @@ class UserFunction:
 
     def table(self, points: Floats) -> Floats:
         """The same, from calls on whole arrays where those agree with single calls."""
+        if self._constant is not None:
+            return np.full((len(points), 1), self._constant)
         batches = (points[start : start + _BATCH] for start in range(0, len(points), _BATCH))
         return np.concatenate([self._batch(batch) for batch in batches])
 

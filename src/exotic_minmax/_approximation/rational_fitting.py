@@ -16,11 +16,13 @@ from exotic_minmax._approximation.rational_forms import forms_of
 from exotic_minmax._approximation.targets import DataTarget, FunctionTarget, Target
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
-from exotic_minmax._methods.run import MESSAGES, RUNNING, Run, Stop
+from exotic_minmax._methods.reporting import Standing
+from exotic_minmax._methods.run import Method, Run
 from exotic_minmax._model.options import Options
 from exotic_minmax._model.problem import Problem
-from exotic_minmax._model.result import WorstCase
+from exotic_minmax._model.result import Result, WorstCase
 from exotic_minmax._model.sets import Box, Reals, Union
+from exotic_minmax._model.status import Stop
 from exotic_minmax._proof.alternation import Witness, least_rational_error, sign_patterns
 from exotic_minmax._proof.bound import Bound
 from exotic_minmax._proof.fits import ROUNDOFF, is_clear_of_poles, largest_of
@@ -42,19 +44,26 @@ _NO_POWERS = {
 }
 
 
-class RationalFitting(Fitting):
+class RationalFitting(Fitting, Method):
+    name = "differential correction"
+
     def __init__(
         self, target: Target, degrees: tuple[int, int], error: str, options: dict[str, Any], started: float
     ) -> None:
         super().__init__(target, error, options, started)
         if options.get("method", "auto") not in ("auto", "exchange") or options.keys() & {"hmax", "budget"}:
             raise InputError("A rational fit has its own method. Leave out method, hmax and budget.")
-        self.degrees, self.run = degrees, Run(Options.from_keywords(options))
+        self.degrees = degrees
+        self._sizes = target.problem(lambda _, value, terms: abs(value) + 1, Reals(), Powers([(0,)]))
+        watch = {"callback": lambda so_far: options["callback"](self._unproved(so_far, None))}
+        self.run = Run(
+            self._sizes, Options.from_keywords(options | watch if "callback" in options else options)
+        )
         self.domain = _domain_of(target, sum(degrees) + 2)
         self.size = float(np.abs(self.domain.start.weights * self.domain.start.values).max()) or 1.0
         self.noise = _NOISE * ROUNDOFF * self.size
         self.aim = self.atol = options.get("atol", 4 * self.noise)
-        self.ladder = Ladder(self.domain, self._gap, self.noise, self._end_step)
+        self.ladder = Ladder(self.domain, self._gap, self.noise, lambda: self.run.pause(self._evaluations()))
         self.archive = None
         if "checkpoint" in options:
             self.archive = Archive(options["checkpoint"], degrees, self.domain.start)
@@ -66,7 +75,8 @@ class RationalFitting(Fitting):
     def finished(self, form: str | None) -> Fit:
         is_traced, ladder = self._screen(), self.ladder
         for _ in range(_MOST_SEARCHES):
-            result, missed = self._searched(form), None
+            result, missed = self._unproved(self.run.drive(self), form), None
+            self.status = result.status
             if is_traced:
                 result, missed = self._proved(result)
             if missed is None or result.status in ("optimal", *CUT_SHORT) or not ladder.learn(missed):
@@ -80,59 +90,46 @@ class RationalFitting(Fitting):
         """Can anything be proved? The solver says where f is undefined, and warns if it is a black box."""
         if isinstance(self.target, DataTarget):
             return True
-        problem = self.target.problem(lambda _, value, terms: abs(value) + 1, Reals(), Powers([(0,)]))
         options = {name: self.options.get(name) for name in ("black_box", "max_evals", "time_limit")}
         with self.target.in_own_words():
-            found = worst_case(problem, 0.0, rtol=1.0, **options)
+            found = worst_case(self._sizes, 0.0, rtol=1.0, **options)
         self.solver_calls += found.nfev
         if found.upper == math.inf and found.status == "converged":
             self.run.lift_default_limit()
         return found.upper < math.inf
 
-    def _end_step(self) -> None:
+    def _evaluations(self) -> int:
+        return self.solver_calls + self.target.calls
+
+    def solve(self) -> Stop:
+        for signs in sign_patterns(len(self.domain.intervals), self.degrees[1]):
+            self.run.check(self._evaluations())
+            self.ladder.climb(signs, self.degrees)
+        self.ladder.simplify()
+        return Stop("converged")
+
+    def standing(self, is_final: bool) -> Standing:
+        return Standing(
+            value=self.ladder.best.error, rounds=self.ladder.steps, evaluations=self._evaluations()
+        )
+
+    def save(self, now: bool = False) -> None:
         if self.archive is not None:
-            self.archive.update(self.ladder.best.r)
-        self.run.report(lambda: self._unproved("interrupted", RUNNING, None))
-        self.run.check(self.solver_calls + self.target.calls)
+            self.archive.update(self.ladder.best.r, now)
 
-    def _searched(self, form: str | None) -> Fit:
-        self.status, message = "converged", MESSAGES["converged"]
-        try:
-            for signs in sign_patterns(len(self.domain.intervals), self.degrees[1]):
-                self.run.check(self.solver_calls + self.target.calls)
-                self.ladder.climb(signs, self.degrees)
-            self.ladder.simplify()
-        except Stop as stop:
-            self.status, message = stop.status, stop.message
-        except KeyboardInterrupt:
-            self.status, message = "interrupted", MESSAGES["interrupted"]
-        finally:
-            self.run.close()
-            if self.archive is not None:
-                self.archive.update(self.ladder.best.r, now=True)
-        return self._unproved(self.status, message, form)
-
-    def _unproved(self, status: str, message: str, form: str | None) -> Fit:
+    def _unproved(self, searched: Result, form: str | None) -> Fit:
         best, fitted = self.ladder.best, self._in_best_form(form)
         points, values, weights = best.peaks
         errors = np.abs(weights * (values - fitted.values_at(points[:, None])))
         held = np.abs(best.r.errors(best.peaks)) >= (1 - _NEARLY_LEVEL) * best.error
         cases = zip(points[held, None], errors[held].tolist(), strict=True)
-        return Fit(
-            status=status,
-            message=message,
-            method="differential correction",
-            value=float(errors.max()),
-            lower=-math.inf,
-            upper=math.inf,
-            proof=None,
-            x=fitted.coefficients,
-            worst_cases=tuple(WorstCase(self.target.shown(t), None, error) for t, error in cases),
-            nit=self.ladder.steps,
-            details=self.details | {"type": list(self.degrees)} | fitted.basis.details(),
-            _fitted=fitted,
-            _target=self.target,
-        )
+        changes: dict[str, Any] = {
+            "value": float(errors.max()),
+            "x": fitted.coefficients,
+            "worst_cases": tuple(WorstCase(self.target.shown(t), None, error) for t, error in cases),
+            "details": self.details | {"type": list(self.degrees)} | fitted.basis.details(),
+        }
+        return Fit(**vars(searched) | changes, _fitted=fitted, _target=self.target)
 
     def _in_best_form(self, form: str | None) -> Ratio:
         """The first whose rounding leaves the tolerance alone, or else the one with the least."""

@@ -32,7 +32,7 @@ class Survey:
 
     def intervals(self) -> Floats:
         """Rising rows (a, b) that do not touch, for a set in one variable that is a union of them."""
-        regions = [part.region for part in self._domain().parts]
+        regions = [part.region for part in self._domain().components]
         if not all(region.is_box and not region.has_integers for region in regions):
             raise InputError(
                 "A rational fit of a function needs an interval (a, b), or a Union of intervals."
@@ -48,7 +48,7 @@ class Survey:
     def pieces(self, count: int) -> list[Floats]:
         """`count` points of each piece of a union, denser near its edge, and in order along an interval."""
         found = []
-        for part in [part for part in self._domain().parts if part.anchor is not None]:
+        for part in [part for part in self._domain().components if part.anchor is not None]:
             atlas = Atlas([part.chart()])
             if atlas.dimension == 1:
                 units = np.linspace(0, 1, count)[:, None]

@@ -9,7 +9,6 @@ poles cluster, q spans many orders of magnitude, so each step takes new Newton b
 P/q and Q/q of size 1 on the whole grid. The grid follows the peaks of the error.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -60,10 +59,12 @@ class Newton:
 
     def exact(self) -> list[Fraction]:
         """By rising power."""
-        total = [Fraction(self.coefficients[-1])]
+        total, zero = [Fraction(self.coefficients[-1])], [Fraction(0)]
         for k in reversed(range(len(self.nodes))):
             node, scale = Fraction(self.nodes[k]), Fraction(self.scales[k])
-            total = [scale * (low - node * same) for low, same in zip([0, *total], [*total, 0], strict=True)]
+            total = [
+                scale * (low - node * same) for low, same in zip(zero + total, total + zero, strict=True)
+            ]
             total[0] += Fraction(self.coefficients[k])
         return total
 
@@ -91,7 +92,7 @@ class _Basis:
 
     def through(self, values: Floats) -> Floats:
         """The coefficients that meet these values at the nodes."""
-        return np.linalg.solve(self.columns[self.pivots], values[self.pivots])
+        return np.asarray(np.linalg.solve(self.columns[self.pivots], values[self.pivots]), dtype=float)
 
     def polynomial(self, coefficients: Floats) -> Newton:
         return Newton(self._size * coefficients, self._nodes, self._scales)
@@ -122,7 +123,7 @@ def corrected(r: Rational, grid: Grid, degrees: tuple[int, int]) -> tuple[Ration
     values, slopes = np.append(errors, -errors) / level - 1, np.vstack([change - growth, -change - growth])
     free = np.full(slopes.shape[1], np.inf)
     stiffness = np.full(len(free), _STIFFNESS / len(t))
-    found = solve_linear_rows(values, slopes, np.zeros(len(values), bool), -free, free, stiffness)
+    found = solve_linear_rows(values, slopes, [False] * len(values), -free, free, stiffness)
     if found is None:
         return None
     step, gain = found[0], -float((values + slopes @ found[0]).max())
@@ -132,43 +133,3 @@ def corrected(r: Rational, grid: Grid, degrees: tuple[int, int]) -> tuple[Ration
     denominator = below.through(np.ones(len(t))) + moves @ move
     new = Rational(above.polynomial(numerator), below.polynomial(denominator))
     return (new, gain) if np.isfinite([*new.p.coefficients, *new.q.coefficients]).all() else None
-
-
-_ZOOM = np.array([-1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1])
-_SAME_HEIGHT = 1e-3
-_MOST_ZOOMS = 32  # each narrows a bracket fourfold, and a cusp needs every digit of its place
-
-
-def summits(
-    height: Callable[[Floats], Floats],
-    points: Floats,
-    heights: Floats,
-    pieces: Indices,
-    flat: float,
-    most: int,
-) -> Floats:
-    """The highest local maxima between rising points, each to a share `flat` of its height."""
-    differs = np.abs(np.diff(heights)) > min(flat, _SAME_HEIGHT) * np.abs(heights[1:])
-    ends = pieces[1:] != pieces[:-1]
-    kept = np.append(True, differs | ends) | np.append(ends, True)  # rounding makes false peaks in the rest
-    points, heights, pieces = points[kept], heights[kept], pieces[kept]
-    joined = pieces[1:] == pieces[:-1]
-    left, right = np.append(False, joined), np.append(joined, False)
-    places = np.arange(len(points))
-    before, after = places - left, places + right
-    tops = np.flatnonzero(((heights > heights[before]) | ~left) & (heights >= heights[after]))
-    tops = tops[np.argsort(-heights[tops], kind="stable")[:most]]
-    low, middle, high = points[before[tops]], points[tops], points[after[tops]]
-    active = np.arange(len(tops))
-    for _ in range(_MOST_ZOOMS):
-        a, c, b = low[active, None], middle[active, None], high[active, None]
-        tried = np.clip(c + _ZOOM * np.where(_ZOOM < 0, c - a, b - c), a, b)
-        found = height(tried.ravel()).reshape(tried.shape)
-        rows, best = np.arange(len(active)), found.argmax(axis=1)
-        middle[active] = top = tried[rows, best]
-        low[active] = np.where(tried < top[:, None], tried, a).max(axis=1)
-        high[active] = np.where(tried > top[:, None], tried, b).min(axis=1)
-        active = active[np.ptp(found, axis=1) > flat * np.abs(found[rows, best])]
-        if not len(active):
-            break
-    return np.unique(middle)

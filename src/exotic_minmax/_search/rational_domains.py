@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
-from exotic_minmax._search.rational import Grid, Rational, summits
+from exotic_minmax._search.rational import Grid, Rational
+from exotic_minmax._search.summits import summits
 
 _BETWEEN = np.arange(1, 6) / 6  # where the grid gets points between two peaks
 _NEAR_AN_END = 10.0 ** -np.arange(3, 16, 2)  # singularities tend to lie at ends and at 0

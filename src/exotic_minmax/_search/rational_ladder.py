@@ -148,7 +148,9 @@ class Ladder:
             if len(poles := self.domain.poles(r, grid, signs)):
                 seen = seen.joined(self.domain.at(poles))
             else:
-                latest = self.attempt(r, fresh.joined(grid.chosen(np.abs(r.errors(grid)).argmax()[None])))
+                latest = self.attempt(
+                    r, fresh.joined(grid.chosen(np.abs(r.errors(grid)).argmax(keepdims=True)))
+                )
                 seen = seen.joined(latest.peaks)
                 if latest.error < best.error:
                     best, idle = latest, 0 if latest.error < best.error - self.gap(best.error) else idle
