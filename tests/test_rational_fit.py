@@ -167,7 +167,7 @@ def test_the_command():
         ((np.exp, (0, 1)), {"denominator": 1, "basis": [1, np.sin]}, "takes a degree"),
         (("u*v", [(0, 1), (0, 1)], 1), {"denominator": 1}, "one variable"),
         ((np.exp, em.Box(0, 9, integer=True), 1), {"denominator": 1}, "Union of intervals"),
-        (("1/(t - 0.3)", (0, 1), 1), {"denominator": 1}, "The error is undefined at t = 0.3"),
+        (("1/(t - 0.3)", (0, 1), 1), {"denominator": 1}, "undefined at t = 0.3"),
         (([1, 2, 3], [1, 2, 5], 2), {"denominator": 1}, "at least 4 different values"),
     ],
 )

@@ -8,8 +8,9 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, printable, shorten
-from exotic_minmax._tracing.interpreter import FUNCTION_NAMES, Interpreter
+from exotic_minmax._tracing.interpreter import Interpreter
 from exotic_minmax._tracing.parser import Source, free_names, parse
+from exotic_minmax._tracing.vocabulary import RESERVED_NAMES
 
 _BATCH = 1 << 14
 
@@ -23,7 +24,7 @@ class Formula:
         tree = parse(self.source)
         is_plain_list = tree.kind == "list" and all(part.kind != "loop" for part in tree.parts)
         self._trees = tree.parts if is_plain_list else [tree]
-        self.names = free_names(tree) - {"pi", "inf", "e", *FUNCTION_NAMES}
+        self.names = free_names(tree) - RESERVED_NAMES
 
     def entries(self, scope: dict[str, Any]) -> list[Any]:
         interpreter = Interpreter(scope, traced=False)

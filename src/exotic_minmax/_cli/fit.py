@@ -9,16 +9,16 @@ import click
 import exotic_minmax as em
 from exotic_minmax._approximation.fit import POLYNOMIAL_BASES
 from exotic_minmax._approximation.functions import Formula, constant
-from exotic_minmax._cli.common import Presenter, presenting, solving_flags
+from exotic_minmax._cli.common import Presenter, presenting, solving_flags, table_flags
 from exotic_minmax._errors import InputError
-from exotic_minmax._formats.tables import Column, Table, read_table
+from exotic_minmax._formats.tables import Column, Table
 from exotic_minmax._formats.text import quoted
 
 
 class _TakesExpressions(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """An expression such as -t**2 is no option. A space in front tells Click so."""
-        return super().parse_args(ctx, [f" {arg}" if re.match(r"-(?!-|h$)", arg) else arg for arg in args])
+        return super().parse_args(ctx, [f" {arg}" if re.match(r"-(?!-|h$|$)", arg) else arg for arg in args])
 
 
 @click.command(cls=_TakesExpressions)
@@ -44,6 +44,7 @@ class _TakesExpressions(click.Command):
 @click.option("--relative", is_flag=True, help="Divide the error by the value.")
 @click.option("--x", multiple=True, metavar="COLUMN", help="A variable, by name or number. May be repeated.")
 @click.option("--y", metavar="COLUMN", help="The values to fit.")
+@table_flags
 @solving_flags
 def fit(
     source: str,
@@ -59,7 +60,7 @@ def fit(
 ) -> int:
     """The fit with the least largest error, to an EXPRESSION or to the data in FILE."""
     source = source[1:] if source.startswith(" -") else source
-    is_file = bool(re.search(r"\.[A-Za-z]{2,4}$", source)) or (not on and os.path.exists(source))
+    is_file = bool(re.search(r"^-$|\.[A-Za-z]{2,4}$", source)) or (not on and os.path.exists(source))
     if is_file and on:
         raise InputError("--on is for an expression. Data are fitted on all their rows.")
     if not is_file and (not on or x or y):
@@ -68,7 +69,7 @@ def fit(
         raise InputError("Give --degree N, or the functions of a --basis.")
     with presenting(flags, source) as (presenter, options):
         if is_file:
-            problem = _data(read_table(source), x, y, weight, relative, presenter)
+            problem = _data(presenter.table(source), x, y, weight, relative, presenter)
         else:
             problem = {"f": source, "on": _domain(source, on), "weight": weight}
         functions = basis[0] if len(basis) == 1 and basis[0] in POLYNOMIAL_BASES else list(basis) or None
