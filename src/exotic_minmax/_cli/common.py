@@ -47,7 +47,7 @@ _FLAGS = [
     click.option("--quiet", is_flag=True, help="No progress, notes or summary."),
 ]
 _TABLE_FLAGS = [
-    click.option("--sheet", metavar="NAME|N", help="The sheet of a workbook (the first with cells)."),
+    click.option("--sheet", metavar="NAME|N", help="The sheet of a workbook (the first with numbers)."),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
 ]
 

@@ -12,7 +12,7 @@ from exotic_minmax._cli.loading import OUT_OF_TIME, OutOfTime, Stopwatch
 from exotic_minmax._cli.outputs import emit, standard_output_kept_clear, tell
 from exotic_minmax._errors import InputError, printable, shorten
 from exotic_minmax._formats.problem_file import ProblemFile
-from exotic_minmax._formats.text import file_name, read_text
+from exotic_minmax._formats.text import file_name, read_text, unfenced
 from exotic_minmax._model.options import Options
 
 
@@ -30,7 +30,9 @@ def _problem(path: str, presenter: Presenter) -> em.Problem:
 
 
 def _read_result(path: str) -> em.Result:
-    text = read_text(path)
+    text = unfenced(read_text(path))
+    if not text.strip():
+        raise InputError(f"{file_name(path)} is empty.")
     try:
         return em.Result.from_json(text)
     except InputError as error:

@@ -68,6 +68,8 @@ class Checkpoint:
             version = record[_KEY]
         except InputError as error:
             self.refuse(f"is damaged or cannot be read ({str(error).rstrip('.')})")
+        except json.JSONDecodeError as error:
+            self.refuse(f"is damaged, or is not a checkpoint: line {error.lineno} is not JSON")
         except (ValueError, TypeError, KeyError, RecursionError):
             self.refuse("is damaged, or is not a checkpoint")
         if version != FORMAT:
@@ -79,7 +81,7 @@ class Checkpoint:
             kind, problem = content["kind"], content["problem"]
             saved = Saved({name: _table(**t) for name, t in content["tables"].items()}, content["notes"])
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
-            self.refuse("is damaged")
+            self.refuse("is damaged: it was changed after it was saved")
         if kind != self.kind:
             self.refuse(f"is from another problem, or from a run that was not a {self.kind} run")
         if problem != self.problem:

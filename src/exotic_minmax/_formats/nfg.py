@@ -17,14 +17,13 @@ from typing import NoReturn
 import numpy as np
 
 from exotic_minmax._errors import InputError
-from exotic_minmax._formats.text import clean_label, file_name, quoted, read_text
+from exotic_minmax._formats.text import clean_label, file_name, quoted, read_text, unfenced
 
 MAX_PLAYERS = 32
 MAX_PAYOFFS = 50_000_000
 _BATCH = 1 << 20
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|“[^”]*+”|[{}"“]|[^\s,{}"“]+', re.DOTALL)
 _GAP = re.compile(r"[\s,]")
-_FENCE = re.compile(r"\A\s*```[^\n]*+(.*)```\s*+\Z", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +92,7 @@ def read_nfg(path: str | os.PathLike[str]) -> StrategicForm:
 
 def parse_nfg(text: str, source: str) -> StrategicForm:
     """Read a game from text. `source` names it in messages."""
-    if fenced := _FENCE.match(text):
-        text = "\n" * text.count("\n", 0, fenced.start(1)) + fenced[1]
-    tokens = _Tokens(text, source)
+    tokens = _Tokens(unfenced(text), source)
     if tokens.token.upper() == "EFG":
         tokens.fail("this game is in extensive form; export it from Gambit as a strategic game (.nfg)")
     for allowed in (("NFG",), ("1",), ("R", "D")):

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from exotic_minmax._errors import InputError, printable, shorten, suggestion
 from exotic_minmax._formats.formulas import Conditions, Definitions, Expression, Objective
-from exotic_minmax._formats.text import Watch, file_name, read_text, unwatched
+from exotic_minmax._formats.text import Watch, file_name, read_text, unfenced, unwatched
 from exotic_minmax._formats.toml_text import parse_toml
 from exotic_minmax._formats.variables import parameter_path, read_parameter, read_variable
 from exotic_minmax._model.options import Options
@@ -56,7 +56,9 @@ class ProblemFile:
     """Opening one is quick, and shows its options and the files that it reads. `problem` does the work."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.text, self.name = read_text(path), file_name(path)
+        self.text, self.name = unfenced(read_text(path)), file_name(path)
+        if not self.text.strip():
+            raise InputError(f'{self.name} is empty. It needs minimize = "..." and a table [decision].')
         self.folder = os.path.dirname(os.fspath(path))
         self.data = parse_toml(self.text, self.name)
         self.data = {key: value for key, value in self.data.items() if key not in _TABLES or value != {}}

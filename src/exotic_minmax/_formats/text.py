@@ -34,6 +34,7 @@ _SIGNATURES = {
 }
 _BINARY = r"[\x00-\x08\x0e-\x19]"
 _SAMPLE = 4096
+_FENCE = re.compile(r"\A\s*```[^\n]*+(.*)```\s*+\Z", re.DOTALL)
 
 
 def unwatched() -> None:
@@ -54,6 +55,12 @@ def clean_label(text: str) -> str:
 def quoted(text: str) -> str:
     """Return a piece of a file as messages show it."""
     return f"'{shorten(clean_label(text[:200]), 60)}'"
+
+
+def unfenced(text: str) -> str:
+    """Return a text without the Markdown fence that it was pasted with. Its lines keep their numbers."""
+    fenced = _FENCE.match(text)
+    return "\n" * text.count("\n", 0, fenced.start(1)) + fenced[1] if fenced else text
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:

@@ -31,7 +31,7 @@ class Census(Interpreter):
 
     def __init__(self, scope: dict[str, Any], watch: Callable[[], None]) -> None:
         super().__init__(scope, traced=False, watch=watch)
-        self._strata: dict[str, int] = {}  # by open loop, the turns that this one stands for
+        self._strata: dict[str, tuple[int, bool]] = {}  # by open loop: the turns at hand; are they first?
         self._weight = self._sampled = 1  # of the open loops together: those turns, and the turns taken
         self._copies = 1  # how many different values the expression at hand has over those turns
         self._weights: list[int] = []  # of the items gathered last
@@ -54,25 +54,46 @@ class Census(Interpreter):
         self._seen.add(key)
         return is_new
 
-    def _visit(self, tree: Syntax) -> Any:
-        """The graph holds equal expressions once, so one counts only for the loops that it reads."""
-        if tree.kind not in ("chain", "call"):
-            return super()._visit(tree)
+    def _described(self, tree: Syntax) -> tuple[int, set[str]]:
         if id(tree) not in self._forms:
             self._forms[id(tree)] = hash(_form(tree)), free_names(tree)
-        (form, names), outer = self._forms[id(tree)], self._copies
-        loops = sorted(names & self._strata.keys())
-        is_new = self._is_new((form, *(self.scope[name] for name in loops)))
-        self._copies = is_new * math.prod(self._strata[name] for name in loops)
+        return self._forms[id(tree)]
+
+    def _copies_of(self, names: set[str]) -> int:
+        """The graph holds equal expressions once, so a loop that one does not read adds none."""
+        if any(not is_first for name, (_, is_first) in self._strata.items() if name not in names):
+            return 0
+        return math.prod(turns for name, (turns, _) in self._strata.items() if name in names)
+
+    def _visit(self, tree: Syntax) -> Any:
+        if tree.kind not in ("chain", "call"):
+            return super()._visit(tree)
+        (form, names), outer = self._described(tree), self._copies
+        is_new = self._is_new((form, *(self.scope[name] for name in self._strata if name in names)))
+        self._copies = is_new * self._copies_of(names)
         value = super()._visit(tree)
         self._copies = outer
         return value
+
+    def _chain(self, at: int, parts: Any) -> Any:
+        is_new, total, names = bool(self._copies), self._visit(parts[0]), self._described(parts[0])[1]
+        self._spend(at, len(parts[1]))
+        for sign, place, operand in parts[1]:
+            value, own = self._visit(operand), self._described(operand)[1]
+            for constant, reads, other in ((total, names, value), (value, own, total)):
+                if np.isnan(other).any():
+                    self._copies = self._copies_of(reads)
+                    self._add(place, self._new_constants(constant))
+            names = names | own
+            self._copies = is_new * self._copies_of(names)
+            total = self._combine(sign, place, total, value)
+        return total
 
     def _steps(self, name: str, steps: range) -> Iterator[int]:
         strata, weight, sampled = self._strata, self._weight, self._sampled
         count = min(len(steps), _STRATA, max(_SAMPLED_TURNS // sampled, 1))
         for start, stop in pairwise(len(steps) * k // max(count, 1) for k in range(count + 1)):
-            self._strata = strata | {name: stop - start}
+            self._strata = strata | {name: (stop - start, start == 0)}
             self._weight, self._sampled = weight * (stop - start), sampled * count
             yield steps[(start + stop) // 2]
         self._strata, self._weight, self._sampled = strata, weight, sampled
@@ -117,7 +138,7 @@ class Census(Interpreter):
             is_idle = (a == 0) | (b == 0)
             count = np.sum((unknown_a | unknown_b) & ~is_idle)
             value = np.where(is_idle, 0.0, value)[()] if sign == "*" else value
-        self._add(at, count + self._new_constants(a) + self._new_constants(b))
+        self._add(at, count)
         return value
 
     def _new_constants(self, operand: Any) -> int:

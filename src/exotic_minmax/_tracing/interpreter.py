@@ -18,8 +18,6 @@ MAX_TERMS = 1_000_000  # turns of nested loops, and entries touched by one array
 MAX_WORK = 20_000_000  # of both, in one problem
 _WATCH_EVERY = 10_000  # terms, which take some 50 ms
 
-__all__ = ["FUNCTION_NAMES", "Interpreter", "TooLarge"]
-
 
 class TooLarge(InputError):
     """An expression is past a limit on its size."""

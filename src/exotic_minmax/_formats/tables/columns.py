@@ -44,9 +44,9 @@ class Column:
 
     @property
     def looks_numeric(self) -> bool:
-        """Is this text that may be meant as numbers: dates, numbers with units, or a mixture?"""
+        """Might these labels be meant as numbers: dates, numbers with units, or some plain numbers?"""
         cells = self.spellings.get(0, "").split("\0")
-        return any(map(kind_of_text, cells)) or 0 < np.isfinite(self.values).sum() < len(self.values)
+        return any(map(kind_of_text, cells)) or bool(np.isfinite(self.values).any())
 
     def texts(self) -> list[str]:
         """Return every cell as text."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def about_the_header(header: Row | None, first: Row, columns: list[Column]) -> l
 def about_fractions(columns: list[Column]) -> list[str]:
     """A whole column like 11/23, 12/23, 1/24 may hold dates."""
     for column in columns:
-        cells = column.spellings.get(0, "").split("\0") if column.is_numeric else []
+        cells = "\0".join(islice(column.spellings.values(), 2)).split("\0") if column.is_numeric else []
         if len(cells) > 1 and all(_DAY_OR_MONTH.fullmatch(cell.strip()) for cell in cells):
             return [f"read {quoted(cells[0])} and the like in {column} as fractions, not as dates"]
     return []

@@ -6,6 +6,7 @@ import re
 from typing import Any, NoReturn
 
 from exotic_minmax._errors import InputError, printable, shorten, suggestion
+from exotic_minmax._formats.tables.numbers import kind_of_text
 from exotic_minmax._formats.tables.rows import MAX_CELLS
 from exotic_minmax._formats.text import MAX_BYTES, Watch, quoted
 
@@ -14,6 +15,8 @@ SEPARATOR = "\t"
 _CORNER = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 _HEAD = 4096
+_FIRST_ROWS = 50
+_NUMERIC = re.compile(r"\W*\d[\W\de]*")  # also numbers stored as text, and pairs
 
 
 def sheet_text(
@@ -25,7 +28,7 @@ def sheet_text(
     _require_modest(data, name)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        chosen = _first_with_cells(book, name, notes) if sheet is None else _named(book, name, str(sheet))
+        chosen = _first_with_numbers(book, name, notes) if sheet is None else _named(book, name, str(sheet))
         source = f"{name}, sheet {quoted(chosen.name)}"
         if (chosen.total_height + 1) * (chosen.total_width + 1) > MAX_CELLS:
             _refuse_size(source)
@@ -63,7 +66,7 @@ def _named(book: Any, name: str, key: str) -> Any:
     return book.get_sheet_by_name(found[0])
 
 
-def _first_with_cells(book: Any, name: str, notes: list[str]) -> Any:
+def _first_with_numbers(book: Any, name: str, notes: list[str]) -> Any:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     names = [
@@ -71,15 +74,22 @@ def _first_with_cells(book: Any, name: str, notes: list[str]) -> Any:
         for each in book.sheets_metadata
         if each.typ == SheetTypeEnum.WorkSheet and each.visible == SheetVisibleEnum.Visible
     ]
-    chosen = next((sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height), None)
-    if chosen is None:
+    filled = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
+    if not filled:
         raise InputError(f"{name} is empty.")
+    chosen = next(filter(_has_numbers, filled), filled[0])
     if others := [quoted(other) for other in book.sheet_names if other != chosen.name]:
         notes.append(
             f"{name}: read the sheet {quoted(chosen.name)}, not {', '.join(others[:12])}. "
             "Choose with --sheet (in a problem file or Python, sheet=)."
         )
     return chosen
+
+
+def _has_numbers(sheet: Any) -> bool:
+    """A cover sheet may well hold one, such as a year."""
+    cells = (cell for row in sheet.to_python(nrows=_FIRST_ROWS) for cell in row)
+    return sum(bool(_NUMERIC.fullmatch(_spelled(cell))) and not kind_of_text(str(cell)) for cell in cells) > 1
 
 
 def _refuse_size(source: str) -> NoReturn:
