@@ -41,6 +41,7 @@ cdef class Descent:
     cdef double* trial
     cdef double* shift
     cdef double* hessian
+    cdef double* normals  # orthonormal, of what binds, in units of `scale`
     cdef double* probe
     cdef int cuts
     cdef int* cut_row
@@ -70,6 +71,7 @@ cdef class Descent:
         self.x, self.nearby, self.trial = arena.doubles(n), arena.doubles(n), arena.doubles(n)
         self.shift, self.probe = arena.doubles(n), arena.doubles(n)
         self.hessian = arena.doubles(<size_t> n * n if self.curved else 0)
+        self.normals = arena.doubles(<size_t> (n + 1) * n if self.curved and not convex else 0)
         self.deadline, self.capacity = INFINITY, -1
 
     cdef int reserve(self, int m) except -1:
@@ -210,18 +212,81 @@ cdef class Descent:
                 h = 0.5 * (entry[<size_t> j * n + k] + entry[<size_t> k * n + j])
                 entry[<size_t> j * n + k] = h if isfinite(h) else 0
 
-    cdef bint prepare_metric(self, double proximity) noexcept nogil:
-        cdef int n = self.n, j, attempt
-        cdef double bend = 0
-        for j in range(n if self.curved else 0):
-            bend = larger(bend, fabs(self.hessian[<size_t> j * n + j]) * self.scale[j] ** 2)
-        proximity = larger(proximity * self.steepness, 1e-13 * bend)
-        for attempt in range(60):
+    cdef int find_normals(self) noexcept nogil:
+        """Of the rows and bounds that held the last step, with the objective rows taken against the first."""
+        cdef int n = self.n, i, j, k, count = 0, first = -1
+        cdef double* normal
+        cdef double before, after
+        for i in range(self.m + n):
+            normal = self.normals + <size_t> count * n
+            clear(normal, n)
+            if i >= self.m:
+                j = i - self.m
+                normal[j] = self.qp.held[2 * (self.qp.rows + j)] or self.qp.held[2 * (self.qp.rows + j) + 1]
+            elif self.row_weight[i] == 0:
+                continue
+            elif self.kind_of(i) == OBJECTIVE and first < 0:
+                first = i
+            else:
+                copy(normal, self.qp.slope + <size_t> i * n, n)
+                if self.kind_of(i) == OBJECTIVE:
+                    add_multiple(normal, -1, self.qp.slope + <size_t> first * n, n)
+                for j in range(n):
+                    normal[j] *= self.scale[j]
+            before = sqrt(dot(normal, normal, n))
+            for k in range(2 * count):
+                add_multiple(normal, -dot(normal, self.normals + <size_t> (k % count) * n, n), self.normals + <size_t> (k % count) * n, n)
+            after = sqrt(dot(normal, normal, n))
+            if after > 1e-12 * before and count < n:
+                for j in range(n):
+                    normal[j] /= after
+                count += 1
+        return count
+
+    cdef int reduce_hessian(self) noexcept nogil:
+        """Keep only the curvature along what binds: H = P H P. Returns the number of normals.
+
+        Across it the rows fix the step, and a shift that hid negative curvature there would slow all steps.
+        """
+        cdef int n = self.n, count = self.find_normals(), i, j, k
+        cdef double* entry = self.hessian
+        cdef double* normal
+        for i in range(n):
+            for j in range(i + 1):
+                entry[i * n + j] = entry[j * n + i] = entry[i * n + j] * self.scale[i] * self.scale[j] if count < n else 0
+        for k in range(count):
+            normal = self.normals + <size_t> k * n
+            for i in range(n):
+                self.probe[i] = dot(entry + i * n, normal, n)
+            add_multiple(self.probe, -0.5 * dot(self.probe, normal, n), normal, n)
+            for i in range(n):
+                add_multiple(entry + i * n, -self.probe[i], normal, n)
+                add_multiple(entry + i * n, -normal[i], self.probe, n)
+        for i in range(n):
             for j in range(n):
-                self.shift[j] = proximity / self.scale[j] ** 2
+                entry[i * n + j] /= self.scale[i] * self.scale[j]
+        return count
+
+    cdef double largest_bend(self) noexcept nogil:
+        cdef double bend = 0
+        cdef int j
+        for j in range(self.n if self.curved else 0):
+            bend = larger(bend, fabs(self.hessian[<size_t> j * self.n + j]) * self.scale[j] ** 2)
+        return bend
+
+    cdef bint prepare_metric(self, double proximity) noexcept nogil:
+        cdef int j, attempt
+        cdef double bend = self.largest_bend(), shift = larger(proximity * self.steepness, 1e-13 * bend)
+        for attempt in range(60):
+            for j in range(self.n):
+                self.shift[j] = shift / self.scale[j] ** 2
             if self.qp.factorize(self.hessian, self.shift):
                 return True
-            proximity = larger(5 * proximity, 1e-7 * bend)
+            if attempt == 0 and not self.convex and self.curved and self.reduce_hessian():
+                bend = self.largest_bend()
+                shift = larger(proximity * self.steepness, 1e-13 * bend)
+            else:
+                shift = larger(5 * shift, 1e-7 * bend)
         return False
 
     cdef bint solve_model(self) noexcept nogil:
@@ -306,6 +371,8 @@ cdef class Descent:
         for j in range(n):
             self.x[j] = clamp(self.x[j], self.lower[j], self.upper[j])
         clear(self.weight, self.m)
+        self.qp.rows = 0
+        memset(self.qp.held, 0, 2 * n * sizeof(int))
         if not self.linearize():
             self.level = NAN
             return UNDEFINED
