@@ -24,6 +24,7 @@ cdef class Descent:
     cdef int n, functions, width, spare, capacity
     cdef bint convex, curved, kinked
     cdef readonly long evaluations
+    cdef readonly double work  # in arithmetic operations, roughly
     cdef unsigned long long random
     # The program.
     cdef int m
@@ -96,6 +97,7 @@ cdef class Descent:
                 v[self.free[j]] = x[j]
             (<Climber> self.climbers[self.function[row]]).climb(v, 0)
         self.evaluations += 1
+        self.work += 5 * (<Tape> tape).size
         (<Tape> tape).load(v)
         return (<Tape> tape).forward(x)
 
@@ -207,6 +209,7 @@ cdef class Descent:
                 self.row_value(i, self.nearby)
                 (<Tape> tape).backward(self.probe)
                 (<Tape> tape).add_hessian(self.row_weight[i], entry)
+                self.work += (30.0 + 4 * n) * (<Tape> tape).size
         for j in range(n):
             for k in range(j + 1):
                 h = 0.5 * (entry[<size_t> j * n + k] + entry[<size_t> k * n + j])
@@ -292,6 +295,7 @@ cdef class Descent:
     cdef bint solve_model(self) noexcept nogil:
         cdef int i
         self.qp.rows = self.cuts
+        self.work += 2000 + 2.0 * (self.cuts + 4 * self.n) * self.n * (1 + self.qp.count)
         for i in range(self.cuts):
             self.qp.role[i] = EPIGRAPH if self.kind_of(i) == OBJECTIVE else HARD
             self.qp.two_sided[i] = self.kind_of(i) == EQUALITY

@@ -9,6 +9,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
+from exotic_minmax._expression.arithmetic import standard_arithmetic
 from exotic_minmax._methods.last_check import checked, searched
 from exotic_minmax._methods.reporting import WORST_CASE
 from exotic_minmax._methods.run import Run
@@ -29,7 +30,7 @@ _TRACING_CALLS = 5  # one on symbols, and four to check the trace
 @contextmanager
 def solving() -> Iterator[None]:
     """The state of this thread's arithmetic that every solve needs."""
-    with np.errstate(all="ignore"):
+    with standard_arithmetic(), np.errstate(all="ignore"):
         yield
 
 

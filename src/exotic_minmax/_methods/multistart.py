@@ -13,7 +13,8 @@ from exotic_minmax._proof.relaxation import Relaxation
 from exotic_minmax._proof.scenarios import Scenarios
 from exotic_minmax._proof.slices import Resumable, Slice
 from exotic_minmax._search.local_exchange import LocalExchange
-from exotic_minmax._search.separation import Candidate
+from exotic_minmax._search.ridges import Ridges
+from exotic_minmax._search.separation import Candidate, Separation
 from exotic_minmax._search.starts import next_start
 
 _PATIENCE = 5e8  # the work without a better decision, after which a run that can prove nothing more ends
@@ -26,6 +27,7 @@ class Contest(Protocol):
 
     instance: Instance
     options: Options
+    separation: Separation
     scenarios: Scenarios
     relaxations: dict[Component, Relaxation]
 
@@ -50,12 +52,18 @@ class Multistart:
 
     def steps(self) -> Resumable[None]:
         contest, random = self.contest, np.random.default_rng(self.contest.options.seed)
+        ridges = Ridges.of(contest.separation)
         while contest.instance.X.anchor is not None and (best := contest.hopeful) is not None:
             start = next_start(contest.instance.X, best.x, random)
             components = [c for c, relaxation in contest.relaxations.items() if relaxation.convexity is None]
             component = min(components, key=lambda c: _distance(c, start) + 1e-9 * random.random())
             descent = contest.descent_from(component, component.nearest(start), self._first_scenarios())
-            for done in descent.settle(contest.aim, rounds=30 + 5 * self.nx):
+            steps = (
+                ridges.slide(descent, contest.aim)
+                if ridges
+                else descent.settle(contest.aim, 30 + 5 * self.nx)
+            )
+            for done in steps:
                 self._idle_work += done.work
                 yield done
             yield Slice(0.0, self._progress(descent))

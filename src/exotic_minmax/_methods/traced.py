@@ -49,7 +49,15 @@ class Traced(Method):
         if self.name == "exotic" and self.instance.X.anchor is not None:
             self._grow_tree()
         self._steps = self.exchange.solve(self.scenarios, self.start)
-        self._follow(self._steps)
+        try:
+            self._follow(self._steps)
+        except Stop as stop:
+            if stop.status in (
+                "stalled",
+                "converged",
+            ):  # an engine that ran out of time seems to have stalled
+                self.run.check()
+            raise
         return Stop("stalled")
 
     def _grow_tree(self) -> None:

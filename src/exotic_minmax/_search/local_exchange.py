@@ -137,6 +137,13 @@ class LocalExchange:
         if self.best.worst < self.level - _MISSED_PEAK * self.tolerance:
             self.separation.search_again(self.best, solution, self.tolerance, self.deadline)
 
+    def rest_at(self, solution: Solution) -> None:
+        """End at a local optimum that other steps have found, against this descent's scenarios."""
+        self.solution, self.bases, self.level = solution, self.scenarios.bases.copy(), solution.value
+        self.tolerance = self.tolerance_at(self.level)
+        self.best = self.latest = self._search(solution.x, math.inf)
+        self.rest, self.best.solution = Rest.SETTLED, solution
+
     def _crawls(self) -> bool:
         was, self._gap = self._gap, max(self.latest.worst - self.level, 0) + max(self.latest.excess, 0)
         is_late = self.rounds >= _PLAIN_ROUNDS + self.separation.nx // 50
@@ -175,11 +182,13 @@ class LocalExchange:
             self.scenarios.keep(sorted({*range(cap // 8), *range(count - cap // 2, count), *binding}))
 
     def _work_so_far(self) -> float:
-        return self.separation.work + self.master.evaluations * self.master.program.tapes[0].size
+        return _NODE_WORK * self.separation.work + sum(
+            descent.work for descent in (self.master._descent, self.master._follower) if descent
+        )
 
     def _slice(self) -> Slice:
         before, self._work = self._work, self._work_so_far()
-        return Slice(_ROUND_WORK + _NODE_WORK * max(self._work - before, 0))
+        return Slice(_ROUND_WORK + max(self._work - before, 0))
 
     def step_inside(self) -> None:
         """Look for a feasible decision near the latest, by keeping ever further inside the constraints."""

@@ -1,6 +1,7 @@
 """The methods on a black box: exchange, EXOTIC followed by exchange, and the worst case of a decision."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from exotic_minmax._methods.black_box.evaluator import Evaluator, evaluator_for
 from exotic_minmax._methods.black_box.exotic import ExoticTree
 from exotic_minmax._methods.black_box.reporting import standing_at, worst_seen
 from exotic_minmax._methods.reporting import WORST_CASE, Standing
-from exotic_minmax._methods.run import Method, Run
+from exotic_minmax._methods.run import WIND_UP_SECONDS, Method, Run
 from exotic_minmax._methods.starts import given_start
 from exotic_minmax._model.result import Result
 from exotic_minmax._model.status import Stop
@@ -29,6 +30,7 @@ from exotic_minmax._search.black_box.tasks import VALUES, Task, pairs, values_at
 
 _FINISHED = "No search found a better decision, or a worse case for it."
 _HISTORY_ROWS = 400
+_LISTED_SHARE = 0.25  # of max_evals, at most, is kept for a last pass over a finite Y
 _NO_BOUND = " A bound needs a convex X, with finite bounds where f is flat."
 _UNSTEADY = "Each search of Y kept finding a worse case. If f is noisy or jumps, loosen rtol and atol."
 _NONE_FEASIBLE = "The search has finished, at the decision that breaks the for_all constraints least."
@@ -71,6 +73,10 @@ class _Solve(_OnBlackBox):
         self.tree = ExoticTree(self.arena, evaluator, self.x0, self.y0) if name == "exotic" else None
         self.history: list[tuple[float, int, float]] = []
         self._has_reserved = False
+        if (listed := self.arena.Y.listed) is not None and len(
+            listed
+        ) <= _LISTED_SHARE * evaluator.calls_left:
+            evaluator.reserved = len(listed)
 
     def solve(self) -> Stop:
         finish, arena, exchange = self.evaluator.finish, self.arena, self.exchange
@@ -112,6 +118,14 @@ class _Solve(_OnBlackBox):
                 self._has_reserved = True
                 yield from self.convexity.bound(self.exchange.adversary, best.point, peaks, 2)
         self.run.pause()
+
+    def wind_up(self, ending: Stop) -> None:
+        """The value of a decision on a finite Y is its true worst case, if the limits allow."""
+        best, listed, self.evaluator.reserved = self.exchange.best, self.arena.Y.listed, 0
+        if best is not None and listed is not None and ending.status in ("budget", "time_limit"):
+            self.run.deadline += WIND_UP_SECONDS
+            with suppress(Stop):
+                self.evaluator.finish(values_at(pairs(best.point, listed)))
 
     def standing(self, is_final: bool) -> Standing:
         exchange, best = self.exchange, self.exchange.best

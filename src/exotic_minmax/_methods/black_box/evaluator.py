@@ -28,6 +28,7 @@ class Evaluator:
         self.run, self.model, self.workers, self.archive = run, model, workers, archive
         self.answers: dict[bytes, Floats] = {}
         self.gradient_calls = self.replayed = 0
+        self.reserved = 0  # calls kept back from max_evals for the end
         self._calls, self._columns = run.direct_calls, 0
 
     @property
@@ -36,7 +37,7 @@ class Evaluator:
 
     @property
     def calls_left(self) -> int:
-        return (self.run.options.max_evals or sys.maxsize) - self.calls
+        return (self.run.options.max_evals or sys.maxsize) - self.calls - self.reserved
 
     def details(self) -> dict[str, Any]:
         details: dict[str, Any] = {"black_box": self.model.untraced_because or "asked for"}

@@ -106,7 +106,8 @@ class Adversary:
         hill.is_wary = is_wary and len(patch.free) > 1 and self.arena.has_fine_differences
         if self.arena.Y.listed is not None:
             steps = 0
-        radius = 0.04 if len(patch.free) == 1 else 0.1
+        local = (self.arena.Y.lengths(start.y) / self.arena.Y.scale)[patch.free].max(initial=0)
+        radius = (0.04 if len(patch.free) == 1 else 0.1) * (local or 1)
         descent = yield from polish(hill, patch, start.y, radius, steps, start.curvature)
         return Peak(start.column, descent.centre.point, -descent.centre.value, descent.curvature)
 
@@ -158,7 +159,7 @@ class Adversary:
 
     def coincide(self, a: Peak, b: Peak) -> bool:
         space = self.arena.Y
-        if a.column != b.column or np.abs((a.y - b.y) / space.scale).max() > 2e-3:
+        if a.column != b.column or np.abs((a.y - b.y) / space.lengths(a.y)).max() > 2e-3:
             return False
         return not (a.y != b.y)[space.patch_at(a.y).component.region.discrete].any()
 

@@ -41,6 +41,8 @@ def explore(
     while len(cells) < _EVEN_SHARE * count:
         cells += _split(cells.pop(0), random)
     points = space.points(np.vstack([[cell.unit for cell in cells], space.corners(count // 2)]), around)
+    if space.decades.any():
+        points = np.vstack([points, space.on_all_scales(count // 2, random)])
     table = yield from measure(points)
     cells = [cell._replace(score=score) for cell, score in zip(cells, _scores(table, table), strict=False)]
     while len(cells) < count:

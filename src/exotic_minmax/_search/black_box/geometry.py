@@ -8,9 +8,11 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._proof.membership import Component, Domain
+from exotic_minmax._rewrite.enumeration import few_points
 
 FINE_STEP = 3e-8
-_MAX_LISTED_INTEGERS = 512
+_MAX_LISTED_INTEGERS = 1024
+_WIDE = 30  # a variable is wide if its range is so many times its least size, or times 1
 
 
 class Patch:
@@ -121,6 +123,9 @@ class Space:
         self.patches = [Patch(component) for component in domain.components if component.anchor is not None]
         width = domain.upper - domain.lower
         self.scale = np.where((width > 0) & np.isfinite(width), width, 1)
+        self.origin = np.clip(0.0, domain.lower, domain.upper)
+        least = np.maximum(np.abs(self.origin), 1)
+        self.decades = np.where(self.scale > _WIDE * least, np.log10(self.scale / least) + 1, 0)
         self._is_plain = not any(patch.conditions for patch in self.patches)
 
     def patch_at(self, point: Floats) -> Patch:
@@ -144,6 +149,20 @@ class Space:
             point[:] = patch.component.anchor if admitted is None else admitted
         return points
 
+    def on_all_scales(self, count: int, random: np.random.Generator) -> Floats:
+        """Points whose wide variables are spread evenly in the logarithm, small values too."""
+        strata = np.argsort(random.random((count, len(self.scale))), axis=0)
+        shrink = 10 ** -(self.decades * (strata + random.random(strata.shape)) / count)
+        points = self.points(random.random((count, self.dimension)))
+        ends = np.where(points > self.origin, self.domain.upper, self.domain.lower)
+        points = np.where(self.decades > 0, self.origin + (ends - self.origin) * shrink, points)
+        admitted = (self.patch_at(point).admit(point) for point in points)
+        return np.reshape([point for point in admitted if point is not None], (-1, len(self.scale)))
+
+    def lengths(self, point: Floats) -> Floats:
+        """The scale of each variable; of a wide one, its scale near this point."""
+        return np.where(self.decades > 0, np.clip(3 * np.abs(point), 1, self.scale), self.scale)
+
     def corners(self, most: int) -> Floats:
         """The images of the cube's corners in each region, if there are few; worst cases are often there."""
         count = len(self.patches)
@@ -160,6 +179,9 @@ class Space:
         for patch in self.patches:
             rows = patch.component.region.listed()
             if rows is None or (len(patch.integers) and len(rows) > _MAX_LISTED_INTEGERS):
+                own = patch.component
+                rows = few_points(own.graph, own.region, own.width, _MAX_LISTED_INTEGERS)
+            if rows is None:
                 return None
             tables.append(rows[[patch.admit(row) is not None for row in rows]] if patch.conditions else rows)
         return np.concatenate(tables)
