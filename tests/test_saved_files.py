@@ -206,7 +206,9 @@ def test_data_frames_of_pairs_and_of_more_players():
     pairs = pd.DataFrame([[(3, 1), (0, 2)], [(1, 4), (2, 1)]])
     assert em.games.security(pairs, 1).value == pytest.approx(1.75)
     table = np.random.default_rng(0).normal(size=(2, 3, 2))
-    series = pd.Series(table.ravel(), pd.MultiIndex.from_product(map(list, ["ab", "cde", "fg"]), names=list("PQR")))
+    series = pd.Series(
+        table.ravel(), pd.MultiIndex.from_product(map(list, ["ab", "cde", "fg"]), names=list("PQR"))
+    )
     shuffled = series.sample(frac=1, random_state=0)
     assert em.games.security(shuffled, "Q").value == pytest.approx(em.games.security(table, 1).value)
     with pytest.raises(em.InputError, match="each combination"):

@@ -1,0 +1,1 @@
+"""Solve a robust convex problem through its counterpart."""

@@ -1,0 +1,103 @@
+"""When a problem goes to its counterpart. Each call gives None where the general method should go on."""
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._errors import InputError
+from exotic_minmax._expression.blocks.forms import Forms, TooLarge, Unsuited
+from exotic_minmax._methods.counterpart.form import Counterpart, counterpart_of
+from exotic_minmax._methods.counterpart.method import Assess, Solve
+from exotic_minmax._methods.run import Run
+from exotic_minmax._model.blocks import BlockModel, read_model, trace_model
+from exotic_minmax._model.model import Model
+from exotic_minmax._model.result import Result
+from exotic_minmax._search.counterpart.estimates import estimates
+
+_CHECKS = 2  # direct calls, at random points
+_ROUNDING = 1e-7  # relative to the largest row: only a trace that is not the function differs by more
+_MAX_GENERAL_ENTRIES = 300_000  # the general method is no second chance for a larger problem
+
+
+def from_arrays(run: Run) -> Counterpart | None:
+    """Trace the problem's functions on blocks, and check the trace."""
+    try:
+        model = trace_model(run.problem)
+        counterpart = counterpart_of(model, run.analysis_deadline)
+    except Unsuited:
+        return None
+    return counterpart if _agrees(run, counterpart) else None
+
+
+def from_graph(run: Run, model: Model) -> Counterpart | None:
+    try:
+        return counterpart_of(
+            read_model(model, run.problem.X.size, run.problem.Y.size), run.analysis_deadline
+        )
+    except Unsuited:
+        return None
+
+
+def _flattened(returned: object) -> list[np.ndarray]:
+    if isinstance(returned, list | tuple):
+        return [entries for item in returned for entries in _flattened(item)]
+    return [np.ravel(np.asarray(returned))]
+
+
+def _agrees(run: Run, counterpart: Counterpart) -> bool:
+    """With direct calls. Truth values are compared by whether all hold, since `&` merges rows."""
+    problem, model, random = run.problem, counterpart.model, np.random.default_rng(0)
+    box, (lower, upper) = model.X.region, (end[: problem.Y.size] for end in counterpart.factors.set.outer)
+    for _ in range(_CHECKS):
+        x = (box.centre + box.lengths_at(box.centre) * random.uniform(-0.5, 0.5, box.size)).clip(
+            box.lower, box.upper
+        )
+        y = lower + (upper - lower) * random.random(len(lower))
+        x, y = np.where(box.integer, x.round(), x), np.where(model.Y.region.integer, y.round(), y)
+        traced, run.direct_calls = (
+            estimates(model.terms, Forms.stacked([model.objective, model.for_all]), x, [y])[:, 0],
+            run.direct_calls + 1,
+        )
+        try:
+            (value,), *rows = _flattened(
+                [g(problem._x.arrange(x), problem._y.arrange(y)) for g in (problem.f, *problem.for_all)]
+            )
+        except Exception:
+            return False
+        if not abs((-value if problem.maximize else value) - traced[0]) <= _ROUNDING * (
+            abs(traced[0]) + 1e-3
+        ):
+            return False
+        excess, slack = traced[1:].max(initial=-np.inf), _ROUNDING * np.abs(traced[1:]).max(initial=0)
+        if abs(excess) > slack and all((row if row.dtype == bool else row <= 0).all() for row in rows) != (
+            excess < 0
+        ):
+            return False
+    return True
+
+
+def _entries(model: BlockModel) -> int:
+    return (
+        len(model.objective.first)
+        + len(model.for_all.first)
+        + sum(len(g.arguments.first) for g in model.terms.groups)
+    )
+
+
+def solved(run: Run, counterpart: Counterpart) -> Result | None:
+    """None if it ended without an answer that the general method may still find."""
+    is_large = _entries(counterpart.model) > _MAX_GENERAL_ENTRIES
+    try:
+        result = run.drive(Solve(run, counterpart))
+    except Unsuited as error:
+        if is_large and isinstance(error, TooLarge):
+            raise InputError(str(error)) from None
+        return None
+    return None if result.status in ("stalled", "converged") and not is_large else result
+
+
+def assessed(run: Run, counterpart: Counterpart, x: Floats) -> Result | None:
+    try:
+        result = run.drive(Assess(run, counterpart, x))
+    except Unsuited:
+        return None
+    return None if result.status == "stalled" and result.proof is None else result

@@ -1,0 +1,182 @@
+"""Solve a program without y, showing the solver more of it each round, and prove what comes back."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._expression.blocks.spans import Spans
+from exotic_minmax._kernels.core import clock
+from exotic_minmax._methods.counterpart.form import Counterpart
+from exotic_minmax._model.options import Options
+from exotic_minmax._proof.bound import NO_LOWER
+from exotic_minmax._proof.counterpart.bounds import (
+    Floor,
+    claimed_by_solver,
+    enclosed_decision,
+    equalities_at,
+    guarantee_of,
+)
+from exotic_minmax._proof.counterpart.confinement import is_bounded
+from exotic_minmax._proof.counterpart.lower import Minorants
+from exotic_minmax._proof.counterpart.members import Members
+from exotic_minmax._proof.counterpart.upper import Evaluation, evaluate
+from exotic_minmax._proof.decision import Guarantee
+from exotic_minmax._rewrite.counterpart.program import Program
+from exotic_minmax._search.counterpart.conic import Answer, Conic, Outcome
+from exotic_minmax._search.counterpart.epigraphs import Epigraphs
+from exotic_minmax._search.counterpart.inside import balancing_weights
+from exotic_minmax._search.counterpart.integers import integer_answers, with_integers_at
+from exotic_minmax._search.counterpart.probes import far_points, probe
+from exotic_minmax._search.counterpart.solvers import Effort, solve_continuous
+from exotic_minmax._search.counterpart.working_set import WorkingSet
+
+_CLOSE = 0.1  # of the tolerance: the working set is complete if it overlooks no more than this
+_MAX_OPEN = 2000  # free variables, whose confinement takes dense algebra
+_MAX_CUT_ROWS = 20_000
+_PROBES_PER_VARIABLE = 6
+_LAST_STEP_SECONDS = 0.15  # past the deadline, to complete the integers that the search ended on
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A decision, what is proved of it, and the solver's answer behind it."""
+
+    x: Floats
+    guarantee: Guarantee
+    evaluation: Evaluation
+    epigraphs: Epigraphs
+    answer: Answer
+    members: Members
+    cost: float  # as the solver saw it
+
+    @functools.cached_property
+    def minorants(self) -> Minorants:
+        return Minorants(
+            self.epigraphs.program, self.members, self.epigraphs.selection(self.answer, self.members.anchor)
+        )
+
+    @property
+    def weights(self) -> Floats:
+        return self.epigraphs.weights(self.answer)
+
+
+def _tidied(program: Program, x: Floats) -> Floats:
+    """Into the box, onto the equalities, and with simplices in multiples of 2^-52, which add up exactly."""
+    X, region = program.X, program.X.region
+    x = np.where(region.integer, x.round(), x).clip(X.lower, X.upper)
+    if len(program.equalities):
+        x = (x + equalities_at(program, x).moves(Spans(x[:, None]))[:, 0]).clip(X.lower, X.upper)
+    for start, size in region.simplices:
+        run = x[region.run(start, size)]
+        run[:] = np.round(run * 2.0**52) / 2.0**52
+        run[run.argmax()] += 1 - run.sum()
+    return x
+
+
+class Rounds:
+    """`last` is the latest solution. Its methods yield between steps, where the caller may stop."""
+
+    def __init__(
+        self, counterpart: Counterpart, program: Program, start: Floats, options: Options, deadline: float
+    ) -> None:
+        self.counterpart, self.program, self.options, self.deadline = counterpart, program, options, deadline
+        self.evaluation = evaluate(program, counterpart.factors, Spans(start), {})
+        self.working = WorkingSet(program, self.evaluation, not counterpart.has_closed_forms)
+        self.lower, self.outcome = NO_LOWER, Outcome.FAILED
+        self.last: Solution | None = None
+        self._floor: Floor | None = None
+
+    def _solution(
+        self, epigraphs: Epigraphs, conic: Conic, effort: Effort, deadline: float
+    ) -> Solution | None:
+        answer = solve_continuous(conic, epigraphs.roomy_rows(conic.lower, conic.upper), effort, deadline)
+        self.outcome = answer.outcome
+        if answer.outcome is not Outcome.SOLVED:
+            return None
+        x = _tidied(self.program, answer.values[epigraphs.x])
+        box, membership = enclosed_decision(self.program, x)
+        self.evaluation = evaluate(self.program, self.counterpart.factors, box, epigraphs.multipliers(answer))
+        guarantee, cost = (
+            guarantee_of(self.program, membership, self.evaluation.outputs),
+            conic.rows.estimate(answer.values)[0],
+        )
+        self.last = Solution(x, guarantee, self.evaluation, epigraphs, answer, self.counterpart.members, cost)
+        return self.last
+
+    def _is_complete(self, solution: Solution) -> bool:
+        overlooked = solution.guarantee.worst.value - solution.cost
+        is_close = solution.guarantee.is_feasible and overlooked <= _CLOSE * self.options.tolerance(
+            solution.cost
+        )
+        return is_close or not self.working.grow(solution.evaluation, solution.epigraphs.is_reached)
+
+    def relaxed(self, effort: Effort) -> Iterator[Solution | None]:
+        """Without the demand for integers; a solution has them rounded."""
+        while True:
+            epigraphs = Epigraphs(self.working, self.counterpart.factors, self.evaluation)
+            solution = self._solution(epigraphs, epigraphs.conic, effort, self.deadline)
+            yield solution
+            if (
+                self._is_complete(solution)
+                if solution
+                else not (self.outcome is Outcome.UNBOUNDED and self.working.widen())
+            ):
+                return
+
+    def with_integers(self, efforts: tuple[Effort, ...]) -> Iterator[Solution | None]:
+        """After `relaxed`. HiGHS chooses the integers, and the other entries are then solved for."""
+        while (relaxed := self.last) is not None:
+            epigraphs, has_grown = Epigraphs(self.working, self.counterpart.factors, self.evaluation), False
+            conic, gap = epigraphs.conic, self.options.tolerance(relaxed.cost) / 2
+            start = solve_continuous(conic, np.zeros(0), efforts[0], self.deadline)
+            for answer in (
+                integer_answers(conic, start.values, gap, self.deadline) if len(start.values) else ()
+            ):
+                self.lower, solution = self.lower.tighter(claimed_by_solver(answer.bound)), None
+                for effort in efforts if answer.outcome is Outcome.SOLVED else ():
+                    fixed = with_integers_at(conic, answer.values)
+                    solution = self._solution(epigraphs, fixed, effort, self.deadline + _LAST_STEP_SECONDS)
+                    if solution and (
+                        solution.guarantee.is_feasible
+                        or self.evaluation.outputs[1:][~self.working.constraints].max(initial=0) > 0
+                    ):
+                        break
+                yield solution
+                if has_grown := solution is not None and not self._is_complete(solution):
+                    break
+            if not has_grown:
+                return
+
+    def prove_lower(self, solution: Solution) -> Iterator[None]:
+        """From the duals of a relaxed solution. Free variables are confined first, if they need it."""
+        lagrangian = solution.minorants.lagrangian(solution.weights)
+        level = solution.cost + self.options.tolerance(solution.cost) + _CLOSE * abs(solution.cost) * 1e-3
+        if self._floor is None or self._floor.level < solution.cost or not is_bounded(self._floor.box):
+            self._floor = Floor(self.program, level)
+            if self._floor.bound(lagrangian).says_nothing:
+                yield from self._confine(self._floor, solution)
+        self.lower = self.lower.tighter(self._floor.bound(lagrangian))
+
+    def _confine(self, floor: Floor, solution: Solution) -> Iterator[None]:
+        program, factors, members = self.program, self.counterpart.factors, self.counterpart.members
+        balance = functools.partial(balancing_weights, deadline=self.deadline)
+        floor.add_cuts(solution.minorants, np.append(0, 1 + np.flatnonzero(self.working.constraints)))
+        count, made = 2, 0
+        while clock() < self.deadline:
+            floor.confine(solution.x, balance)
+            is_open = np.isinf(floor.box[0]) | np.isinf(floor.box[1])
+            if (
+                not 0 < is_open.sum() <= _MAX_OPEN
+                or made > _PROBES_PER_VARIABLE * (is_open.sum() + 4)
+                or len(floor.cuts) > _MAX_CUT_ROWS
+            ):
+                return
+            for point in far_points(floor.cuts, solution.x, is_open, count, made):
+                selection, outputs = probe(program, factors, members.anchor, point)
+                floor.add_cuts(Minorants(program, members, selection), outputs)
+                made += 1
+                yield
+            count *= 2

@@ -1,0 +1,150 @@
+"""A problem as blocks of coefficients, traced from arrays or read off its graph."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._expression.blocks.forms import Forms, Unsuited
+from exotic_minmax._expression.blocks.terms import Kind, Terms
+from exotic_minmax._expression.graph import Graph
+from exotic_minmax._model.model import Model
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.region import Region
+from exotic_minmax._model.sets import Ball, Box, Ellipsoid, Points, Polytope, Product, Reals, Set, Simplex
+from exotic_minmax._model.sets.base import _Where
+from exotic_minmax._tracing.blocks.calls import new_trace, rows_of, variables
+from exotic_minmax._tracing.blocks.graph import read_graph
+
+_MANY_VARIABLES = 200  # from which a problem is worth blocks even if its arrays are small
+_PATIENCE, _PATIENCE_IF_FEW = 300, 8  # steps on small arrays
+
+_Condition = tuple[Callable[[Any], Any], Set, int]  # with the set and the first place of its argument
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The points of a region's box and tables that meet some rows. The rows stand for its other parts.
+
+    They imply the region's box where `lower` or `upper` is infinite.
+    """
+
+    region: Region
+    lower: Floats
+    upper: Floats
+    inequalities: Forms
+    equalities: Forms
+
+
+@dataclass(frozen=True, eq=False)
+class BlockModel:
+    """Minimize the largest `objective` over Y, with each row of `for_all` at most 0 on Y."""
+
+    terms: Terms
+    X: Domain
+    Y: Domain
+    objective: Forms
+    for_all: Forms
+
+
+def _domain(terms: Terms, region: Region, rows: Sequence[tuple[Forms, Forms]]) -> Domain:
+    inequalities, equalities = [pair[0] for pair in rows], [pair[1] for pair in rows]
+    lower, upper = region.lower.copy(), region.upper.copy()
+    first = terms.x.start if region.places[0] < terms.nx else terms.y.start
+
+    def entries(run: slice) -> Forms:
+        return Forms.terms(first + np.arange(run.start, run.stop))
+
+    for start, size in region.simplices:
+        run = region.run(start, size)
+        upper[run] = np.inf
+        equalities.append(entries(run).summed(np.zeros(size, dtype=np.intp), 1) - Forms.numbers([1.0]))
+    for start, centre, radius in region.balls:
+        run = region.run(start, len(centre))
+        lower[run], upper[run] = -np.inf, np.inf
+        length = terms.add(Kind.NORM, entries(run) - Forms.numbers(centre), np.array([0, len(centre)]))
+        inequalities.append(length - Forms.numbers([radius]))
+    return Domain(region, lower, upper, Forms.stacked(inequalities), Forms.stacked(equalities))
+
+
+def _read_domain(graph: Graph, terms: Terms, regions: list[Region]) -> Domain:
+    if len(regions) != 1:
+        raise Unsuited("a union")
+    rows = read_graph(graph, terms, [node for node, _ in regions[0].conditions])
+    is_equal = np.array([equal for _, equal in regions[0].conditions], dtype=bool)
+    return _domain(
+        terms, regions[0], [(rows.take(np.flatnonzero(~is_equal)), rows.take(np.flatnonzero(is_equal)))]
+    )
+
+
+def read_model(model: Model, nx: int, ny: int) -> BlockModel:
+    assert model.objective is not None
+    terms = Terms(nx, ny)
+    rows = read_graph(model.graph, terms, [model.objective, *model.for_all])
+    X, Y = (_read_domain(model.graph, terms, regions) for regions in (model.x_regions, model.y_regions))
+    return BlockModel(terms, X, Y, rows.take(np.arange(1)), rows.take(np.arange(1, len(rows))))
+
+
+def _parts(values: Set, start: int) -> tuple[Region, list[_Condition]]:
+    """A set as a region with no nodes, and the functions that cut it down."""
+    if isinstance(values, _Where):
+        region, conditions = _parts(values._like, start)
+        return region, [*conditions, (values._condition, values, start)]
+    if isinstance(values, Product):
+        parts = [
+            _parts(member, start + offset) for member, offset in zip(values.sets, values._starts, strict=True)
+        ]
+        return Region.product(tuple(region for region, _ in parts)), [c for _, own in parts for c in own]
+    if isinstance(values, Ellipsoid):
+        ends = (np.nextafter(values.center + side * values._reach, side * np.inf) for side in (-1, 1))
+        return Region.box(start, *ends), [(values._holds, values, start)]
+    if isinstance(values, Polytope):
+        return _parts(Reals(values.size), start)[0], [(values._holds, values, start)]
+    if isinstance(values, Box | Simplex | Ball | Points):
+        return values._regions(None, start)[0], []  # type: ignore[arg-type]
+    raise Unsuited("a union")
+
+
+def _traced_domain(terms: Terms, values: Set, start: int, first_term: int) -> Domain:
+    region, conditions = _parts(values, start)
+    rows = []
+    for condition, argument, place in conditions:
+        trace = new_trace(terms, _PATIENCE)
+        value = argument._arrange(variables(trace, first_term + place - start, argument.size))
+        rows.append(rows_of(trace, condition, value, compares=True))
+    domain = _domain(terms, region, rows)
+    for _, argument, place in conditions:
+        if isinstance(argument, Ellipsoid):
+            run = region.run(place, argument.size)
+            domain.lower[run], domain.upper[run] = -np.inf, np.inf
+    return domain
+
+
+def trace_model(problem: Problem) -> BlockModel:
+    """Call each function once on blocks. A problem that is small in every way is given up early."""
+    X, Y = problem.X, problem.Y
+    terms, has_many = Terms(X.size, Y.size), X.size + Y.size >= _MANY_VARIABLES
+    trace = new_trace(terms, _PATIENCE if has_many else _PATIENCE_IF_FEW)
+
+    def rows(function: Callable[..., Any], compares: bool) -> tuple[Forms, Forms]:
+        x, y = variables(trace, terms.x.start, X.size), variables(trace, terms.y.start, Y.size)
+        return rows_of(trace, function, X._arrange(x), Y._arrange(y), compares=compares)
+
+    objective, _ = rows(problem.f, False)
+    constraints = [rows(g, True) for g in problem.for_all]
+    if len(objective) != 1 or not (has_many or trace.is_large):
+        raise Unsuited("a small problem, or several objectives")
+    try:
+        domains = _traced_domain(terms, X, 0, terms.x.start), _traced_domain(terms, Y, X.size, terms.y.start)
+    except Unsuited:
+        sets = problem._model(trace=False)
+        domains = (
+            _read_domain(sets.graph, terms, sets.x_regions),
+            _read_domain(sets.graph, terms, sets.y_regions),
+        )
+    for_all = Forms.stacked(
+        [part for at_most, equal in constraints for part in (at_most, terms.absolute(equal))]
+    )
+    return BlockModel(terms, *domains, -objective if problem.maximize else objective, for_all)

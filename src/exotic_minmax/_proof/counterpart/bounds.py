@@ -1,0 +1,85 @@
+"""The claims that a counterpart makes."""
+
+import math
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats, Indices
+from exotic_minmax._expression.blocks.forms import Forms
+from exotic_minmax._expression.blocks.spans import Spans
+from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, SOLVER, Basis, Bound
+from exotic_minmax._proof.counterpart.confinement import Balance, Box, confined, least_terms
+from exotic_minmax._proof.counterpart.lower import Minorants
+from exotic_minmax._proof.counterpart.members import Equalities
+from exotic_minmax._proof.decision import Guarantee
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._rewrite.counterpart.program import Program
+
+NEARLY = 1e-9  # how far a condition of X may be off at the level "solver"
+_LARGEST_MOVE = 1e-10  # relative: a decision that must move more to meet its equalities does not meet them
+
+
+def equalities_at(program: Program, x: Floats) -> Equalities:
+    """The entries that may move are those that are clear of their bounds."""
+    X, clearance = program.X, 2 * _LARGEST_MOVE * np.abs(x).max()
+    may_move = ~X.region.integer & (x - X.lower > clearance) & (X.upper - x > clearance)
+    return Equalities(program.in_x(program.equalities), may_move)
+
+
+def enclosed_decision(program: Program, x: Floats) -> tuple[Spans, Basis | None]:
+    """A box round x that holds a point of X's box and equalities, and on what basis."""
+    X = program.X
+    if not ((X.lower <= x) & (x <= X.upper) & np.isfinite(x) & (~X.region.integer | (x == x.round()))).all():
+        return Spans(x), None
+    if not len(program.equalities):
+        return Spans(x), INTERVAL
+    equalities = equalities_at(program, x)
+    radii = equalities.radii(Spans(x[:, None]))[:, 0]
+    if (radii <= _LARGEST_MOVE * np.abs(x).max()).all():
+        return Spans(x, radii), INTERVAL
+    is_near = (equalities.rows.enclosure(Spans(np.append(1.0, x))).size <= NEARLY).all()
+    return Spans(x), SOLVER if is_near else None
+
+
+def guarantee_of(program: Program, membership: Basis | None, outputs: Floats) -> Guarantee:
+    """From upper bounds on the program's outputs over an enclosed decision."""
+    violation, excess = (rows.max(initial=-math.inf) for rows in np.split(outputs[1:], [program.for_all]))
+    if not excess <= 0:
+        membership = SOLVER if membership and excess <= NEARLY else None
+    return Guarantee(membership, at_most(outputs[0]), at_most(violation))
+
+
+class Floor:
+    """Lower bounds on the optimum. Only decisions that reach `level` matter; cuts confine them to `box`."""
+
+    def __init__(self, program: Program, level: float) -> None:
+        self.program, self.level = program, level
+        self.box: Box = program.X.region.lower, program.X.region.upper
+        equalities = program.in_x(program.equalities)
+        self.cuts = Forms.stacked([equalities, -equalities])
+
+    def add_cuts(self, minorants: Minorants, outputs: Indices) -> None:
+        rows = self.program.outputs.take(outputs) - Forms.numbers(np.where(outputs == 0, self.level, 0))
+        self.cuts = Forms.stacked([self.cuts, minorants.under(rows)])
+
+    def confine(self, origin: Floats, balance: Balance) -> None:
+        self.box = confined(self.cuts, self.box, origin, balance)
+
+    def bound(self, lagrangian: Forms) -> Bound:
+        least = least_terms(lagrangian, self.box)
+        value = float(Spans(least).sum().lower)
+        return (
+            at_least(min(value, self.level))
+            if math.isfinite(value) and math.isfinite(self.level)
+            else NO_LOWER
+        )
+
+
+def claimed_by_solver(value: float) -> Bound:
+    """The bound that HiGHS's branch and bound gives for a relaxation of the program."""
+    return at_least(value, SOLVER)
+
+
+def from_least_violation(violation: Bound) -> Bound:
+    """If every decision breaks a constraint, the optimum is infinite."""
+    return at_least(math.inf, violation.basis) if violation.value > 0 else NO_LOWER
