@@ -63,7 +63,7 @@ class Definitions:
                 (census.value if line is None else census.conditions)(source, tree)
         except TooLarge:
             raise
-        except (InputError, np.linalg.LinAlgError):
+        except InputError:
             return  # tracing reports it, if the fault is real
 
 

@@ -17,7 +17,7 @@ from typing import NoReturn
 import numpy as np
 
 from exotic_minmax._errors import InputError
-from exotic_minmax._formats.text import clean_label, file_name, quoted, read_text, unfenced
+from exotic_minmax._formats.text import Watch, clean_label, file_name, quoted, read_text, unfenced, unwatched
 
 MAX_PLAYERS = 32
 MAX_PAYOFFS = 50_000_000
@@ -40,12 +40,13 @@ class StrategicForm:
 class _Tokens:
     """A cursor over the text. `token` is the next one, or empty at the end."""
 
-    def __init__(self, text: str, source: str) -> None:
-        self.text, self.source = text, source
+    def __init__(self, text: str, source: str, watch: Watch) -> None:
+        self.text, self.source, self.watch = text, source, watch
         self.token, self.start, self.end = "", 0, 0
         self.take()
 
     def take(self) -> str:
+        self.watch()
         taken = self.token
         found = _TOKEN.search(self.text, self.end)
         self.token = found[0] if found else ""
@@ -90,9 +91,9 @@ def read_nfg(path: str | os.PathLike[str]) -> StrategicForm:
     return parse_nfg(read_text(path), file_name(path))
 
 
-def parse_nfg(text: str, source: str) -> StrategicForm:
+def parse_nfg(text: str, source: str, watch: Watch = unwatched) -> StrategicForm:
     """Read a game from text. `source` names it in messages."""
-    tokens = _Tokens(unfenced(text), source)
+    tokens = _Tokens(unfenced(text), source, watch)
     if tokens.token.upper() == "EFG":
         tokens.fail("this game is in extensive form; export it from Gambit as a strategic game (.nfg)")
     for allowed in (("NFG",), ("1",), ("R", "D")):
@@ -189,6 +190,7 @@ def _read_numbers(tokens: _Tokens, wanted: int, outcomes: int | None) -> np.ndar
     text, start = tokens.text, tokens.start
     batches, count = [np.empty(0)], 0
     while tokens.token and start < len(text):
+        tokens.watch()
         gap = _GAP.search(text, start + _BATCH)
         end = gap.end() if gap else len(text)
         words = text[start:end].replace(",", " ").split()

@@ -122,6 +122,11 @@ class Census(Interpreter):
         self._unknowns = int(np.isnan(values).sum())
         return super()._reduce_along(at, name, values, axis)
 
+    def _norm(self, at: int, operand: Syntax, stated: Syntax | None = None) -> Any:
+        entries = np.isnan(self._visit(operand)).sum()
+        self._add(at, 2 * entries)  # a power and a sum for each
+        return np.float64(np.nan if entries else 1)
+
     def _apply(self, at: int, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         value = super()._apply(at, name, function, *arguments)
         self._add(at, np.isnan(value).sum())

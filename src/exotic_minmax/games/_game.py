@@ -138,7 +138,7 @@ def read_game(
     if content.array is not None and content.array.ndim > 2:
         return _of_array(as_numbers(content.array, content.source), content.source)
     if os.fspath(path).lower().endswith((".nfg", ".efg")) or _GAMBIT_HEADER.match(content.text):
-        form = parse_nfg(content.text, content.source)
+        form = parse_nfg(content.text, content.source, watch)
         return Game(form.payoffs, form.players, form.actions, form.title), content.notes
     table = game_of(content, layout, header, watch)
     game = Game(table.payoffs, table.players, table.actions)

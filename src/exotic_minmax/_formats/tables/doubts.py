@@ -45,6 +45,8 @@ def _continues(values: np.ndarray, is_csv: bool) -> bool:
         return True  # a grid from 0
     if count == width - 1 and not values[:, 1:].diagonal().any():
         return True  # distances, or a symmetric game
+    if count == width - 1 and is_whole.all() and values.min() <= 0 and values.max() >= width - 1:
+        return True  # a square matrix of such numbers
     if is_csv and (is_whole.any(axis=0) & ~is_whole.all(axis=0)).any():
         return True  # pandas writes a point in every number of a column, or in none
     is_among = (values.min(axis=0) <= range(width)).all() and (range(width) <= values.max(axis=0)).all()

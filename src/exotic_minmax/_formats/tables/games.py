@@ -55,6 +55,8 @@ def _of_numbers(table: Table, layout: str | None, is_array: bool) -> GameTable:
         f"{table.source}: read a zero-sum game of {len(matrix)} by {len(columns)} actions; the numbers are "
         f"those of {quoted(players[0])}, and {quoted(players[1])} gets their negatives."
     ]
+    if (first := table.columns[0]).is_numeric and first not in columns:
+        notes.append(f"{table.source}: took {first} as the names of the rows.")
     cells = [cell for column in columns for cell in column.spellings.get(0, "").split("\0")]
     if all(_TWO_INTEGERS.fullmatch(cell.strip()) for cell in cells):
         notes.append(
@@ -78,7 +80,8 @@ def _of_pairs(pairs: Pairs, header: bool | None, watch: Watch) -> GameTable:
 
 def _matrix_labels(table: Table) -> tuple[list[str], list[list[str]], list[Column]]:
     """The two players, their actions, and the columns of payoffs."""
-    labels = table.label_columns[:1] or [column for column in table.columns[:1] if column.is_row_number]
+    first, *others = table.columns
+    labels = table.label_columns[:1] or ([first] if first.is_row_number and others else [])
     columns = [column for column in table.columns if column not in labels]
     if not columns:
         raise InputError(f"{table.source} has labels but no payoffs.")
@@ -110,8 +113,8 @@ def _without_remarks(table: Table) -> Table:
         filled = set(texts) - {""}
         is_prose = bool(filled) and not any(_looks_numeric(text) for text in filled)
         is_idle = "" in texts or len(filled) == 1 < len(texts)
-        is_stray = (has_labels and not are_actions) or (len(words) == 1 and len(filled) < len(texts))
-        if _REMARK_NAME.search(column.name) or (is_prose and (is_stray or (has_labels and is_idle))):
+        is_suspect = _REMARK_NAME.search(column.name) or (is_prose and has_labels)
+        if is_suspect and (is_idle or not are_actions):
             remarks.append(column)
     kept = tuple(column for column in table.columns if column not in remarks)
     return replace(table, columns=kept, notes=tuple(table.notes_when_using(kept)))

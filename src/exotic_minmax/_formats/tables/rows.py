@@ -17,7 +17,7 @@ MAX_COLUMNS = 100_000
 _SAMPLE_LINES = 200
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
 _COMMENTS = ("# ", "```")
-COMMENT_SIGN = re.compile(r"%+|//+|!|#+(?![\d#])")  # "#1" is a label
+COMMENT_SIGN = re.compile(r"//+|(%++|!|#++)(?!\d)")  # "#1" is a label
 
 
 def _lines(text: str) -> Iterator[str]:
