@@ -7,6 +7,7 @@ from random_expressions import EVERYWHERE_DEFINED, build, in_numpy, points_in, r
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature
 from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.structure import total
 from exotic_minmax._kernels.core import Expander, Monomials
 
 FREE = np.arange(2)
@@ -35,6 +36,18 @@ def test_every_evaluator_agrees_with_numpy():
         assert (expected - expected[0] <= steps.max(axis=2).sum(axis=1) + near).all()
         gradient = tape.gradient(points[0])[1]
         assert (np.abs(gradient - np.clip(gradient, *tangent[1:].T)) <= 1e3 * near).all()
+
+
+@pytest.mark.parametrize(
+    ("weights", "shown"),
+    [([0, 1, 1, 3], (True, False)), ([2, 1, 0, -1], (False, True)), ([0, 1, 3, 2], (False, False))],
+)
+def test_sorted_entries_with_rising_weights_are_convex(weights, shown):
+    graph = Graph()
+    ranked = graph.in_order([graph.variable(place) for place in range(4)])
+    node = total(graph, [(graph.constant(float(w)), entry) for w, entry in zip(weights, ranked, strict=True)])
+    curvature = Curvature(graph, node, np.arange(4), -np.ones(4), np.ones(4))
+    assert (curvature.shows(CONVEX), curvature.shows(CONCAVE)) == shown
 
 
 def test_derivatives_come_from_the_entries_in_the_run():

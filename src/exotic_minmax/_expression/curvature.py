@@ -1,25 +1,26 @@
 """Show that an expression is convex, concave or affine in some variables, whatever the others are.
 
-Composition rules come first; an expression of the other variables counts as a constant with a sign.
-What they leave open goes to an enclosure of the Hessian.
+Composition rules come first. What they leave open goes to the exact second derivatives of functions of one
+affine form, and then to an enclosure of the Hessian.
 """
 
 import functools
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression import operations as ops
+from exotic_minmax._expression.composition import AFFINE, CONCAVE, CONVEX, Composition
 from exotic_minmax._expression.definite import is_semidefinite
-from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.graph import ZERO, Graph
+from exotic_minmax._expression.shifts import unshifted
 from exotic_minmax._expression.structure import terms, total
 from exotic_minmax._kernels.core import Tape
 
-CONVEX, CONCAVE, AFFINE = 1, 2, 3
-_ROOT_CONVEX, _LOG_CONVEX = 4, 8  # not negative, with a convex square root; or logarithm
-_MIRRORED = (0, CONCAVE, CONVEX, AFFINE)
 _HESSIAN_WORK = 3e7  # variables times nodes, over all boxes
 
 
@@ -50,10 +51,19 @@ def _probes(lower: Floats, upper: Floats) -> Floats:
 
 
 def _chord_refutes(tape: Tape, free: Indices, points: Floats) -> bool:
-    """Does the function rise above one of its chords?"""
-    values = tape.values_at(points[2], points[3:].take(free, axis=1)).tolist()
-    triples = (values[k : k + 3] for start in (0, 5, 10) for k in range(start, start + 3))
-    return any(2 * b - a - c > 1e-6 * (abs(a) + abs(b) + abs(c)) for a, b, c in triples)
+    """Does the function rise above one of its chords, by more than rounding explains?"""
+    rows = points[3:].take(free, axis=1)
+    values = tape.values_at(points[2], rows).tolist()
+    for k in (0, 1, 2, 5, 6, 7, 10, 11, 12):
+        if _bulges(*values[k : k + 3]):
+            (_, first), (middle, _), (_, last) = tape.enclosures_at(points[2], rows[k : k + 3]).tolist()
+            if _bulges(first, middle, last):
+                return True
+    return False
+
+
+def _bulges(first: float, middle: float, last: float) -> bool:
+    return 2 * middle - first - last > 1e-6 * (abs(first) + abs(middle) + abs(last))
 
 
 def is_plainly_not_convex(graph: Graph, node: int, free: Indices, lower: Floats, upper: Floats) -> bool:
@@ -86,24 +96,46 @@ class Curvature:
         )
         tape = graph.tape(node, free)
         nodes, first_free = tape.nodes()
-        self.ranges = tape.node_ranges(lower, upper)
-        self.flags: dict[int, int] = {}
-        for current in nodes[first_free:]:
-            if not (tape.has_tests and self._is_fixed(current)):
-                self.flags[current] = self._compose(current)
+        facts = self._matrix_facts() if graph.meanings else {}
+        self.rules = Composition(graph, tape.node_ranges(lower, upper), sign_of, self._is_squared_norm)
+        self.rules.compose(nodes[first_free:], facts, tape.has_tests)
+        self.flags, self._has_looked_closer = self.rules.flags, False
+
+    def _matrix_facts(self) -> dict[int, int]:
+        from exotic_minmax._expression.matrix_curvature import matrix_curvatures
+
+        found = matrix_curvatures(self.graph, self.node, self.free, self.lower, self.upper)
+        return {node: CONVEX if sign > 0 else CONCAVE for node, sign in found}
 
     def shows(self, wanted: int) -> bool:
         if self.flags.get(self.node, AFFINE) & wanted:
             return True
-        graph = self.graph
-        weighted, _ = terms(graph, self.node, self.free)
-        smooth, open_terms = [], []
-        for factor, term in weighted:
-            shape = self.flags.get(term, AFFINE) & AFFINE
+        graph, signed = self.graph, self.node if wanted == CONVEX else self.graph.negative(self.node)
+        if not is_plainly_not_convex(graph, signed, self.free, self.lower, self.upper):
+            if (plain := unshifted(graph, self.node)) != self.node:
+                return Curvature(graph, plain, self.free, self.lower, self.upper, self.sign_of).shows(wanted)
+            self._look_closer()
+        return bool(self.flags[self.node] & wanted) or self._terms_show(wanted)
+
+    def _look_closer(self) -> None:
+        if not self._has_looked_closer:
+            from exotic_minmax._expression.univariate import univariate_curvatures
+
+            self._has_looked_closer = True
+            if facts := univariate_curvatures(self.rules):
+                self.rules.compose([node for node, flags in self.flags.items() if not flags], facts)
+
+    def _terms_show(self, wanted: int) -> bool:
+        """Leave out the terms that bend the right way, or let the smooth ones among them help the others."""
+        graph, smooth, open_terms = self.graph, [], []
+        weighted = terms(graph, self.node, self.free)[0]
+        if wanted == CONCAVE:
+            weighted = [(graph.negative(factor), term) for factor, term in weighted]
+        for factor, term in self._without_rising_orders(weighted):
+            shape = self.flags.get(term, AFFINE)
             if shape != AFFINE:
-                factor = factor if wanted == CONVEX else graph.negative(factor)
-                lo, hi = graph.tape(factor).enclosure(self.lower, self.upper)
-                if not ((lo >= 0 and shape == CONVEX) or (hi <= 0 and shape == CONCAVE)):
+                lo, hi = self._range(factor)
+                if not (lo == hi == 0 or (lo >= 0 and shape == CONVEX) or (hi <= 0 and shape == CONCAVE)):
                     open_terms.append((factor, term))
                 elif not graph.tape(term, self.free).kinked:
                     smooth.append((factor, term))
@@ -111,9 +143,30 @@ class Curvature:
             return True
         return bool(smooth) and self._hessian_shows(total(graph, open_terms))
 
+    def _without_rising_orders(self, weighted: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        """Sorted entries with rising weights add up to sums of the largest, which are convex."""
+        graph, lists = self.graph, defaultdict[int, list[tuple[int, int]]](list)
+        for factor, term in weighted:
+            lists[graph.left[term] if graph.op[term] == ops.ORDER_SUM else ZERO].append((factor, term))
+        others = lists.pop(ZERO, [])
+        for bundle, parts in lists.items():
+            weights = [ZERO] * len(graph.entries(bundle))
+            for factor, term in parts:
+                for rank in range(*graph.run_of(term)):
+                    weights[rank] = graph.binary(ops.ADD, weights[rank], factor)
+            steps = [graph.binary(ops.SUB, b, a) for a, b in itertools.pairwise(weights) if a != b]
+            flags = self.flags.get(bundle, AFFINE)
+            steps += [] if flags == AFFINE else weights[:1]
+            if not (flags & CONVEX and all(self._range(step)[0] >= 0 for step in steps)):
+                others += parts
+        return others
+
+    def _range(self, node: int) -> tuple[float, float]:
+        return self.graph.tape(node).enclosure(self.lower, self.upper)
+
     def obstacle(self, wanted: int) -> int:
         """The smallest subexpression on which the rules fail."""
-        unknown = [node for node, flags in self.flags.items() if not flags & AFFINE]
+        unknown = [node for node, flags in self.flags.items() if not flags]
         graph, node = self.graph, unknown[0] if unknown else self.node
         while graph.op[node] in (ops.ADD, ops.SUB):
             a, b = graph.left[node], graph.right[node]
@@ -124,122 +177,6 @@ class Curvature:
             else:
                 return graph.negative(b)
         return node
-
-    def _is_fixed(self, node: int) -> bool:
-        """Do the choices that the box decides cut the node off from the free variables?"""
-        op, a, b = self.graph.op[node], self.graph.left[node], self.graph.right[node]
-        if op in (ops.AT_MOST, ops.BELOW, ops.WHEN, ops.UNLESS) and self.ranges[node] in ((0, 0), (1, 1)):
-            return True
-        return op != ops.VAR and a not in self.flags and b not in self.flags
-
-    def _sign(self, node: int, matters: bool) -> int:
-        lo, hi = self.ranges[node]
-        if lo >= 0 or hi <= 0:
-            return 1 if lo >= 0 else -1
-        return self.sign_of(node) if matters and self.sign_of else 0
-
-    def _flags_of(self, node: int) -> int:
-        if node in self.flags:
-            return self.flags[node]
-        return AFFINE | _ROOT_CONVEX | _LOG_CONVEX if self.ranges[node][0] >= 0 else AFFINE
-
-    def _scaled(self, flags: int, factor: int) -> int:
-        sign = self._sign(factor, flags & AFFINE in (CONVEX, CONCAVE))
-        if sign > 0:
-            return flags
-        return _MIRRORED[flags & AFFINE] if sign < 0 or flags & AFFINE == AFFINE else 0
-
-    def _through(self, form: ops.Form, inner: int) -> int:
-        """The curvature of h(u), from the form of h and the curvature of u."""
-        inner &= AFFINE
-        if inner == AFFINE:
-            passed = AFFINE
-        else:
-            passed = (inner if form.rising else 0) | (_MIRRORED[inner] if form.falling else 0)
-        return passed & (CONVEX * form.convex | CONCAVE * form.concave)
-
-    def _compose(self, node: int) -> int:
-        op, a, b = self.graph.op[node], self.graph.left[node], self.graph.right[node]
-        if op == ops.VAR:
-            return AFFINE
-        first, second = self._flags_of(a), self._flags_of(b)
-        if op in (ops.ADD, ops.SELECT, ops.PAIR):
-            return first & second
-        if op in (ops.AT_MOST, ops.BELOW, ops.WHEN, ops.UNLESS):
-            return 0 if a in self.flags else second
-        if op in (ops.SUB, ops.NEG):
-            return _MIRRORED[second & AFFINE] & (first if op == ops.SUB else AFFINE)
-        if op in (ops.MAX, ops.MIN):
-            return first & second & (CONVEX if op == ops.MAX else CONCAVE)
-        if op in (ops.MUL, ops.DIV) and b not in self.flags:
-            return self._scaled(first, b)
-        if op == ops.MUL:
-            if a not in self.flags:
-                return self._scaled(second, a)
-            if first & second & _LOG_CONVEX:
-                return CONVEX | _LOG_CONVEX
-            return self._as_entropy(a, b) or self._as_entropy(b, a)
-        if op == ops.DIV:
-            if a not in self.flags:
-                return self._scaled(self._through(ops.power_form(*self.ranges[b], -1.0, -1.0), second), a)
-            positive_concave = second & CONCAVE and self.ranges[b][0] > 0
-            return CONVEX if first & _ROOT_CONVEX and positive_concave else 0  # u^2 / v
-        if op == ops.POW:
-            if b not in self.flags:
-                return self._through(ops.power_form(*self.ranges[a], *self.ranges[b]), first)
-            lo, hi = self.ranges[a]
-            return (
-                self._through(ops.Form(True, False, lo >= 1, hi <= 1), second)
-                if a not in self.flags and lo > 0
-                else 0
-            )
-        if op == ops.LOGADDEXP:
-            return first & second & CONVEX
-        if op == ops.ORDER_SUM:
-            start, stop = self.graph.run_of(node)
-            return first & (CONVEX * (stop == len(self.graph.entries(a))) | CONCAVE * (start == 0))
-        if op not in ops.FUNCTIONS:
-            return 0
-        flags = self._through(ops.FUNCTIONS[op].form(*self.ranges[a]), first)
-        if op in (ops.SQR, ops.EXP) and flags & CONVEX:
-            return flags | (_ROOT_CONVEX if op == ops.SQR else _LOG_CONVEX)
-        if op == ops.SQR and self.graph.op[a] == ops.SQRT:
-            return self._flags_of(self.graph.left[a]) if self.ranges[self.graph.left[a]][0] >= 0 else 0
-        if (op == ops.SQRT and first & _ROOT_CONVEX) or (op == ops.LOG and first & _LOG_CONVEX):
-            return CONVEX
-        if op == ops.SQRT and not flags and self._is_squared_norm(a):
-            self.ranges[node] = (0.0, self.ranges[node][1])
-            return CONVEX
-        return flags
-
-    def _as_entropy(self, factor: int, logarithm: int) -> int:
-        """The curvature of (c u) * log(k u), for an affine u >= 0 and k >= 0; 0 for anything else."""
-        graph = self.graph
-        if graph.op[logarithm] != ops.LOG or self.flags[factor] & AFFINE != AFFINE:
-            return 0
-        (outer, sign), (inner, inner_sign) = self._unscaled(factor), self._unscaled(graph.left[logarithm])
-        if (
-            outer != inner
-            or self.flags[inner] & AFFINE != AFFINE
-            or self.ranges[inner][0] < 0
-            or inner_sign <= 0
-        ):
-            return 0
-        return {1: CONVEX, -1: CONCAVE, 0: 0}[sign]
-
-    def _unscaled(self, node: int) -> tuple[int, int]:
-        """Write the node as c u. Returns u, and the sign of c."""
-        graph, sign = self.graph, 1
-        while True:
-            op, a, b = graph.op[node], graph.left[node], graph.right[node]
-            if op == ops.NEG:
-                node, sign = a, -sign
-            elif op in (ops.MUL, ops.DIV) and b not in self.flags:
-                node, sign = a, sign * self._sign(b, False)
-            elif op == ops.MUL and a not in self.flags:
-                node, sign = b, sign * self._sign(a, False)
-            else:
-                return node, sign
 
     def _is_squared_norm(self, node: int) -> bool:
         """Is it c + x' Q x, with c >= 0 and Q positive semidefinite?"""

@@ -81,6 +81,7 @@ cdef enum:
     EXTRA_DEPTH = 18  # within NEAR_ZERO, so many more terms of a series with radius 1 reach rounding
 
 cdef double NEAR_ZERO = 0.125
+cdef Interval[OPERATIONS][MAX_TAIL_DEPTH + EXTRA_DEPTH] AT_ZERO  # each function's Taylor coefficients
 TAIL_DEPTHS, TAIL_STRIDE = MAX_TAIL_DEPTH, OPERATIONS
 
 
@@ -89,7 +90,7 @@ cdef void tail_series(int op, int depth, Interval x, int order, Interval* out) n
     whose divided differences are Taylor coefficients of f somewhere between 0 and x."""
     cdef Interval[MAX_TERMS] terms
     cdef Interval reach = hull(x, exactly(0)), before
-    cdef const Interval* at_zero = coefficients_at_zero(op)
+    cdef const Interval* at_zero = AT_ZERO[op]
     cdef int deepest = depth + EXTRA_DEPTH * (magnitude(x) <= NEAR_ZERO), k, m
     for m in range(order + 1):
         out[m] = entire()
@@ -118,16 +119,9 @@ cdef Interval enclose_tail(int op, int depth, Interval x) noexcept nogil:
 cdef double tail_value(int op, int depth, double x) noexcept nogil:
     if not (isfinite(x) and isfinite(FUNCTIONS[op].value(x))):
         return FUNCTIONS[op].value(x) / power(x, depth)
-    if depth == 1 and fabs(x) > UNDERFLOW_ZONE and is_zero(coefficients_at_zero(op)[0]):
+    if depth == 1 and fabs(x) > UNDERFLOW_ZONE and is_zero(AT_ZERO[op][0]):
         return FUNCTIONS[op].value(x) / x
     return middle(enclose_tail(op, depth, exactly(x)))
-
-
-cdef Interval[OPERATIONS][MAX_TAIL_DEPTH + EXTRA_DEPTH] AT_ZERO
-
-
-cdef inline const Interval* coefficients_at_zero(int op) noexcept nogil:
-    return AT_ZERO[op]
 
 
 cdef void tabulate_coefficients_at_zero() noexcept nogil:
@@ -135,10 +129,3 @@ cdef void tabulate_coefficients_at_zero() noexcept nogil:
     for op in range(OPERATIONS):
         if FUNCTIONS[op].value != NULL and op != SINC and op != EXPREL and is_smooth(op, exactly(0)):
             series(op, exactly(0), exactly(0), MAX_TAIL_DEPTH + EXTRA_DEPTH - 1, AT_ZERO[op])
-
-
-def coefficient_at_zero(int op, int k):
-    """Enclose the Taylor coefficient k at 0 of a function whose tails a tape can hold."""
-    if not (0 <= op < OPERATIONS and 0 <= k <= MAX_TAIL_DEPTH):
-        raise ValueError("no such coefficient")
-    return AT_ZERO[op][k].lo, AT_ZERO[op][k].hi
