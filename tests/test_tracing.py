@@ -114,27 +114,14 @@ def fills_a_float_array(x, y):
 @pytest.mark.parametrize(
     ("f", "words"),
     [
-        (lambda x, y: x[0] if x[0] > y[0] else y[0], ["branches", "np.maximum", "test_tracing.py"]),
-        (lambda x, y: max(x[0], y[0]), ["branches", "np.maximum"]),
-        (lambda x, y: math.sin(x[0]), ["np.sin for math.sin", "math.sin(x[0])"]),
-        (lambda x, y: np.where(x > y, x, y).sum(), ["np.where"]),
         (lambda x, y: np.floor(x).sum(), ["floor"]),
         (lambda x, y: x[0] + 1e-30 * np.random.rand(), ["random"]),
         (lambda x, y: x[0] + (random.random() < 1e-9), ["random"]),
         (lambda x, y: x[0] + (RNG.random() < 1e-9), ["random"]),
-        (lambda x, y: 5 if (y[0] > 0.87) != (y[0] > 0.88) else x[0], ["branches"]),
-        (lambda x, y: 5 if (y[0] > 0.87) == (x[0] > 0.88) else x[0], ["branches"]),
         (lambda x, y: 5 if 1j * y[0] == 0 else x[0], ["branches"]),
         (lambda x, y: x[0] if 1j * y[0] else 5, ["branches"]),
         (lambda x, y: 5 if y[0] == 0j else x[0], ["complex"]),
-        (lambda x, y: np.linalg.norm((A * y)[None], 2, axis=(1, 2)), ["matrix norm"]),
         (lambda x, y: np.einsum("i,i->i", x, y, out=np.zeros_like(y))[0], ["einsum", "out"]),
-        (lambda x, y: np.nan_to_num(np.sqrt(y - 0.11)).sum(), ["nan_to_num"]),
-        (lambda x, y: y[0].max(initial=0.11), ["options"]),
-        (lambda x, y: abs(np.sqrt(y.astype(complex) - 0.11)).sum(), ["sqrt of a complex"]),
-        (lambda x, y: abs(np.sqrt(np.array(y[0] - 0.11, dtype=complex))), ["sqrt of a complex"]),
-        (swallows_the_refusal, ["plain number"]),
-        (fills_a_float_array, ["np.stack", "out[0] = x[0]"]),
     ],
 )
 def test_untraceable_functions_say_why(f, words):

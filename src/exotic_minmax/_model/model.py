@@ -1,17 +1,22 @@
 """A problem as a graph."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.operations import ABS
-from exotic_minmax._model.region import Region
+from exotic_minmax._model.region import Condition, Region
 from exotic_minmax._model.sets import Set
-from exotic_minmax._tracing.dispatch import symbols_for
-from exotic_minmax._tracing.symbols import Recorder
-from exotic_minmax._tracing.trace import TraceFailure, trace_conditions, trace_value
+from exotic_minmax._tracing.arrays import symbols_for
+from exotic_minmax._tracing.logic import or_where_undefined
+from exotic_minmax._tracing.recorder import Recorder
+from exotic_minmax._tracing.trace import TraceFailure, trace_conditions, trace_membership, trace_value
 
 Function = Callable[[Any, Any], Any]
 
@@ -26,36 +31,60 @@ class Model:
     objective: int | None = None
     for_all: tuple[int, ...] = ()
     untraced_because: str = ""
-    has_complex: bool = False
+    where: tuple[Condition, ...] = ()  # on x and y together; each is defined on all of their boxes
 
 
 def build_model(
-    X: Set, Y: Set, f: Function | None, for_all: tuple[Function, ...] = (), maximize: bool = False
+    X: Set,
+    Y: Set,
+    f: Function | None,
+    for_all: tuple[Function, ...] = (),
+    maximize: bool = False,
+    where: tuple[Function, ...] = (),
+    *,
+    beside: Floats | None = None,
+    deadline: float = math.inf,
 ) -> Model:
-    """Trace the sets, and f with its constraints unless it is None."""
-    recorder = Recorder(Graph())
-    try:
-        model = Model(recorder.graph, X._regions(recorder, 0), Y._regions(recorder, X.size))
-    except TraceFailure as failure:
-        raise InputError(
-            f"A where(...) condition must be plain NumPy, but {failure}. Join conditions with &."
-        ) from None
-    if f is None:
-        return model
+    """Trace the sets, and f with its constraints unless it is None.
+
+    The graph is f on the boxes around X and Y, and at the decision `beside`, which may lie outside them.
+    """
+    recorder = Recorder(Graph(), deadline)
+    graph = recorder.graph
 
     def arguments() -> list[Any]:
         x, y = symbols_for(recorder, 0, X.size), symbols_for(recorder, X.size, Y.size)
         return [X._arrange(x), Y._arrange(y)]
 
     try:
+        model = Model(graph, X._regions(recorder, 0), Y._regions(recorder, X.size))
+        boxes = [*model.x_regions, *_boxes_at(beside)], model.y_regions
+        moving = [
+            pair
+            for g in where
+            for pair in _defined(recorder, trace_membership(recorder, g, arguments(), *boxes))
+        ]
+    except TraceFailure as failure:
+        raise InputError(f"A where(...) condition must be traceable, but {failure}.") from None
+    model = replace(model, where=tuple(moving)) if moving else model
+    if f is None:
+        return model
+    recorder.confine(*boxes)
+    try:
         objective = trace_value(recorder, f, arguments())
         conditions = [condition for g in for_all for condition in trace_conditions(recorder, g, arguments())]
     except TraceFailure as failure:
         return replace(model, untraced_because=str(failure))
-    graph = model.graph
     return replace(
         model,
         objective=graph.negative(objective) if maximize else objective,
         for_all=tuple(graph.unary(ABS, node) if equal else node for node, equal in conditions),
-        has_complex=recorder.saw_complex,
     )
+
+
+def _boxes_at(point: Floats | None) -> list[Region]:
+    return [] if point is None else [Region(np.arange(len(point)), point, point, point % 1 == 0)]
+
+
+def _defined(recorder: Recorder, conditions: list[Condition]) -> list[Condition]:
+    return [(or_where_undefined(recorder.ranges, node, 1.0), equal) for node, equal in conditions]

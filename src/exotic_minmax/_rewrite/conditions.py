@@ -1,13 +1,15 @@
 """Rewrite a region's conditions into the forms that the solvers use best. The set stays the same."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from exotic_minmax._expression.curvature import degree
-from exotic_minmax._expression.graph import Graph
-from exotic_minmax._expression.operations import LOG, POW, SQRT
+from exotic_minmax._expression.graph import ONE, Graph
+from exotic_minmax._expression.operations import AT_MOST, BELOW, FUNCTIONS, POW, SELECT, SUB, UNIT
 from exotic_minmax._model.region import Region
+from exotic_minmax._tracing.logic import is_number, truth
 
 
 def with_domains(graph: Graph, region: Region, width: int) -> Region:
@@ -16,13 +18,43 @@ def with_domains(graph: Graph, region: Region, width: int) -> Region:
     lower[region.places], upper[region.places] = region.lower, region.upper
     added = []
     for condition, _ in region.conditions:
-        ranges = graph.tape(condition).node_ranges(lower, upper)
-        for node in ranges:
-            op, base = graph.op[node], graph.left[node]
-            is_root = op == POW and not (graph.number(graph.right[node]) or 0.0).is_integer()
-            if (op in (SQRT, LOG) or is_root) and ranges[base][0] < 0:
-                added.append((graph.negative(base), False))
+        tape = graph.tape(condition)
+        ranges = tape.node_ranges(lower, upper)
+        if tape.defined:
+            continue
+        always, gated = _parts(graph, condition)
+        for node in sorted(always):
+            base, (least, most) = graph.left[node], _domain(graph, node)
+            if least > -math.inf and ranges[base][0] < least:
+                added.append((graph.binary(SUB, graph.constant(least), base), False))
+            if most < math.inf and ranges[base][1] > most:
+                added.append((graph.binary(SUB, base, graph.constant(most)), False))
+        for node in gated:
+            choice = graph.tape(node)
+            choice.enclosure(lower, upper)
+            if not choice.defined:
+                added.append((graph.binary(SUB, ONE, truth(graph, is_number(graph, node))), False))
     return replace(region, conditions=tuple(dict.fromkeys([*region.conditions, *added])))
+
+
+def _parts(graph: Graph, root: int) -> tuple[set[int], list[int]]:
+    """The nodes whose NaN always reaches the root, and among them the choices, below which it may not."""
+    always, pending = {root}, [root]
+    for node in pending:
+        op = graph.op[node]
+        if op > UNIT and op not in (SELECT, AT_MOST, BELOW):
+            operands = {graph.left[node], graph.right[node]} - always
+            always |= operands
+            pending += operands
+    return always, [node for node in pending if graph.op[node] == SELECT]
+
+
+def _domain(graph: Graph, node: int) -> tuple[float, float]:
+    """The interval outside which the first operand makes the node NaN."""
+    op = graph.op[node]
+    if op == POW and not (graph.number(graph.right[node]) or 0.0).is_integer():
+        return 0.0, math.inf
+    return FUNCTIONS[op].domain if op in FUNCTIONS else (-math.inf, math.inf)
 
 
 def with_simplices(graph: Graph, region: Region) -> Region:

@@ -1,294 +1,251 @@
-"""NumPy on symbols: object arrays do most of the work, and the tables here do the rest."""
+"""Calls of NumPy on symbols. Object arrays rearrange, add and multiply; the traced forms do the rest."""
 
-import functools
-import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from exotic_minmax._expression import operations as ops
-from exotic_minmax._tracing.registry import call_form, traced_form
-from exotic_minmax._tracing.symbols import Comparison, Complex, Recorder, Symbol, Traced, Untraceable
+from exotic_minmax._errors import InputError
+from exotic_minmax._tracing.arrays import (
+    SymbolArray,
+    as_numbers,
+    as_symbols,
+    cast,
+    each,
+    first_symbol,
+    is_complex,
+    is_mask,
+    plain,
+    require_known,
+    symbols_for,
+    to_number,
+    wrap,
+)
+from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable, refusals
+from exotic_minmax._tracing.registry import Registry, call_form, traced_form
+from exotic_minmax._tracing.symbols import Comparison, Traced
+
+__all__ = ["SymbolArray", "as_symbols", "each", "is_complex", "plain", "symbols_for", "wrap"]
+
+# By ufunc: its reduction of a list of entries at once, which keeps the depth of a long sum small.
+whole_reduction = Registry()
+
+# These move entries without reading them, and may return a view or write in place.
+REARRANGING = frozenset(
+    """
+    append array_split atleast_1d atleast_2d atleast_3d block block_diag broadcast_arrays broadcast_to
+    circulant column_stack concatenate copy copyto delete diag diagflat diagonal dstack expand_dims
+    fill_diagonal flip fliplr flipud hankel hsplit hstack insert matrix_transpose meshgrid moveaxis
+    ndenumerate ndim pad put ravel repeat reshape resize roll rot90 shape size sliding_window_view split
+    squeeze stack swapaxes take take_along_axis tile toeplitz transpose tril triu unstack vsplit vstack
+    """.split()  # noqa: SIM905
+)
+# These treat complex numbers as they treat real ones. Others may take .real or .imag of an object array,
+# which NumPy gets wrong before 2.5.
+_ARITHMETIC = frozenset(
+    """
+    convolve cross cumprod cumsum cumulative_trapezoid diff dot ediff1d inner kron outer simpson tensordot
+    trace trapezoid trapz
+    """.split()  # noqa: SIM905
+)
+_POLYNOMIALS = (
+    "numpy.polynomial",
+    "numpy.poly1d",
+    *(f"numpy.poly{end}" for end in ("add", "sub", "mul", "der", "int")),
+)
 
 
-class SymbolArray(np.ndarray):
-    """An array of symbols and numbers."""
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return apply_ufunc(ufunc, method, inputs, options)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        return apply_function(function, args, kwargs)
-
-    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
-        if np.dtype(dtype) == complex:
-            return self + 0j
-        if np.dtype(dtype) == float:
-            return self.real.copy() if options.get("copy", True) else self.real
-        return super().astype(dtype, *args, **options)
-
-    def mean(self, *args: Any, **options: Any) -> Any:
-        return _mean(self, *args, **options)
-
-    def var(self, *args: Any, **options: Any) -> Any:
-        return _variance(self, *args, **options)
-
-    def std(self, *args: Any, **options: Any) -> Any:
-        return np.sqrt(_variance(self, *args, **options))
-
-    def _real(self) -> Any:
-        """A real array is its own real part, so that a write to one shows in the other."""
-        return each(lambda value: value.real, self) if is_complex(self) else self
-
-    real: Any = property(_real)
-    imag: Any = property(lambda self: each(lambda value: value.imag, self))
+def name_of(function: Any) -> str:
+    """The name under which a user knows a library's function."""
+    owner = getattr(function, "__self__", function)
+    if isinstance(function, np.ufunc):
+        return f"{'numpy' if hasattr(np, function.__name__) else 'scipy.special'}.{function.__name__}"
+    if not hasattr(function, "__name__") or (owner is not function and not hasattr(owner, "__name__")):
+        return f"{name_of(type(owner))}.{getattr(function, '__name__', '__call__')}"
+    public = [part for part in (getattr(function, "__module__", None) or "").split(".") if part[:1] != "_"]
+    return ".".join([*public[:2], function.__name__]).lstrip(".")
 
 
-def symbols_for(recorder: Recorder, start: int, size: int) -> SymbolArray:
-    out = np.empty(size, dtype=object)
-    out[:] = [Symbol(recorder, recorder.graph.variable(start + k)) for k in range(size)]
-    return out.view(SymbolArray)
-
-
-def plain(value: Any) -> Any:
-    """The same data with nothing left in it that NumPy would dispatch on."""
+def without_stand_ins(value: Any) -> Any:
+    """SymbolArrays without symbols, as arrays of numbers. These are copies, so a write must fail."""
     if isinstance(value, SymbolArray):
-        return value.view(np.ndarray)
-    if isinstance(value, Traced):
-        return np.array(value, dtype=object)
-    return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
+        numbers = as_numbers(value)
+        numbers.flags.writeable = False
+        return numbers
+    if type(value) is dict:
+        return {key: without_stand_ins(entry) for key, entry in value.items()}
+    return type(value)(map(without_stand_ins, value)) if type(value) in (list, tuple) else value
 
 
-def wrap(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return value.view(SymbolArray) if value.ndim else value.item()
-    return type(value)(map(wrap, value)) if type(value) in (list, tuple) else value
-
-
-def each(function: Callable[..., Any], *arrays: Any) -> Any:
-    if all(isinstance(value, Traced | float | int) for value in arrays):
-        return function(*arrays)
-    return wrap(np.frompyfunc(function, len(arrays), 1)(*map(plain, arrays)))
-
-
-def _elementary(op: int, name: str) -> Callable[[Any], Any]:
-    def function(value: Any) -> Any:
-        if isinstance(value, Symbol):
-            return value.apply(op)
-        if isinstance(value, Complex) and op != ops.EXP:
-            raise Untraceable(f"it takes np.{name} of a complex number")
-        return value.exp() if isinstance(value, Complex) else getattr(np, name)(value)
-
-    return function
-
-
-def _extreme(name: str, neutral: float) -> Callable[[Any, Any], Any]:
-    def function(a: Any, b: Any) -> Any:
-        if not isinstance(a, Symbol):
-            a, b = b, a
-        if not isinstance(a, Symbol):
-            return getattr(np, name)(a, b)
-        return a if isinstance(b, float) and b == neutral else getattr(a, name)(b)
-
-    return function
-
-
-def _log_of(base: float, like: Any) -> Any:
-    """log(base), as a node where `like` is traced, so that it is enclosed and not rounded."""
-    return np.log(like * 0 + base) if isinstance(like, Symbol) else np.log(base)
-
-
-def _arcsin(a: Any) -> Any:
-    return 2 * np.arctan(a / (1 + np.sqrt(1 - a * a)))
-
-
-_maximum, _minimum = _extreme("maximum", -np.inf), _extreme("minimum", np.inf)
-_UFUNCS: dict[str, Callable[..., Any]] = {
-    **{function.ufunc: _elementary(op, function.ufunc) for op, function in ops.FUNCTIONS.items()},
-    **dict.fromkeys(["absolute", "fabs"], abs),
-    **dict.fromkeys(["power", "float_power"], operator.pow),
-    **dict.fromkeys(["less", "less_equal"], operator.le),
-    **dict.fromkeys(["greater", "greater_equal"], operator.ge),
-    **dict.fromkeys(["bitwise_and", "logical_and"], operator.and_),
-    **dict.fromkeys(["bitwise_or", "logical_or"], operator.or_),
-    **dict.fromkeys(["maximum", "fmax"], _maximum),
-    **dict.fromkeys(["minimum", "fmin"], _minimum),
-    **dict.fromkeys(["deg2rad", "radians"], lambda a: a * (np.pi / 180)),
-    **dict.fromkeys(["rad2deg", "degrees"], lambda a: a * (180 / np.pi)),
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "negative": operator.neg,
-    "positive": operator.pos,
-    "equal": operator.eq,
-    "square": lambda a: a * a,
-    "reciprocal": lambda a: 1 / a,
-    "conjugate": lambda a: a.conjugate(),
-    "clip": lambda a, lo, hi: _minimum(_maximum(a, lo), hi),
-    "hypot": lambda a, b: np.sqrt(a * a + b * b),
-    "log1p": lambda a: np.log(1 + a),
-    "expm1": lambda a: np.exp(a) - 1,
-    "exp2": lambda a: 2.0**a,
-    "log2": lambda a: np.log(a) / _log_of(2, a),
-    "log10": lambda a: np.log(a) / _log_of(10, a),
-    "logaddexp": lambda a, b: np.log(np.exp(a) + np.exp(b)),
-    "arcsin": _arcsin,
-    "arccos": lambda a: np.pi / 2 - _arcsin(a),
-    "arcsinh": lambda a: np.log(a + np.sqrt(a * a + 1)),
-    "arctanh": lambda a: (np.log(1 + a) - np.log(1 - a)) / 2,
-    "expit": lambda a: 1 / (1 + np.exp(-a)),
-}
-_FOLDED = {"add": ops.ADD, "multiply": ops.MUL, "maximum": ops.MAX, "minimum": ops.MIN}
+def fillable(value: Any) -> Any:
+    """Arrays of doubles as arrays that can take symbols."""
+    if type(value) is np.ndarray and value.ndim and value.dtype in (float, complex):
+        array = value.astype(object).view(SymbolArray)
+        array.flags.writeable = value.flags.writeable
+        return array
+    return tuple(map(fillable, value)) if type(value) is tuple else value
 
 
 def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    name, function = ufunc.__name__, _UFUNCS.get(ufunc.__name__)
-    targets = options.pop("out", None)
-    if options.pop("where", True) is not True or options.pop("dtype", None) not in (None, float, object):
-        raise Untraceable(f"it calls np.{name} with `where` or `dtype`")
-    if name in ("matmul", "vecdot", "matvec", "vecmat"):
-        result = wrap(ufunc(*(np.asarray(plain(value), dtype=object) for value in inputs), **options))
-    elif function is None:
-        raise Untraceable(f"it calls {name}, which has no traced form")
-    elif method == "__call__":
-        result = each(
-            function, *(value.item() if isinstance(value, np.generic) else value for value in inputs)
-        )
-    elif method == "reduce" and name in _FOLDED and _is_whole_reduction(inputs[0], options):
-        first = inputs[0].flat[0]
-        result = Symbol(
-            first.recorder,
-            first.recorder.graph.fold(_FOLDED[name], map(first.recorder.node_of, inputs[0].flat)),
-        )
+    require_known(inputs)
+    targets, mask = options.pop("out", None), options.pop("where", True)
+    if method == "at":
+        return _update_at(ufunc, *inputs)
+    if mask is not True and (targets is None or method != "__call__"):
+        raise Untraceable(f"it calls {name_of(ufunc)} with `where`")
+    if first_symbol(inputs) is None:
+        result = fillable(getattr(ufunc, method)(*without_stand_ins(inputs), **options))
     else:
-        identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
-        generic = np.frompyfunc(function, ufunc.nin, 1, **(identity or {"identity": None}))
-        result = wrap(getattr(generic, method)(*map(plain, inputs), **options))
+        result = _on_symbols(ufunc, method, inputs, options)
     if targets is None:
         return result
-    if targets[0].dtype != object:
-        raise Untraceable("it updates a float array in place", "write a = a + b for a += b")
-    targets[0][...] = result
-    return targets[0]
+    target = targets[0] if type(targets) is tuple else targets
+    result = result if mask is True else np.where(mask, result, target)
+    if target.dtype == object:
+        as_symbols(target)[...] = result
+    elif first_symbol(result) is None:
+        np.copyto(target, without_stand_ins(result))
+    else:
+        raise NeedsFilling(f"it updates an array of {target.dtype} in place", "make that array with np.zeros")
+    return target
 
 
-def _is_whole_reduction(values: Any, options: dict[str, Any]) -> bool:
-    if not isinstance(values, SymbolArray) or options.get("keepdims") or "initial" in options:
-        return False
-    whole = options.get("axis", 0) is None or (values.ndim == 1 and options.get("axis", 0) in (0, -1))
-    return whole and values.size > 0 and all(type(value) is Symbol for value in values.flat)
+def _on_symbols(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    dtype, form = options.pop("dtype", None), traced_form.get(ufunc)
+    unknown = options.keys() - {"axis", "keepdims", "initial"}
+    if unknown or (dtype is not None and np.dtype(dtype) not in (float, complex, bool, object)):
+        raise Untraceable(f"it calls {name_of(ufunc)} with `{min(unknown, default='dtype')}`")
+    if (
+        dtype is not None
+        and np.dtype(dtype) != object
+        and not (np.dtype(dtype) == bool and method == "__call__")
+    ):
+        inputs = tuple(cast(value, dtype) for value in inputs)
+    if ufunc.signature and ufunc.__name__ in ("matmul", "vecdot", "matvec", "vecmat"):
+        result = wrap(ufunc(*(plain(as_symbols(value)) for value in inputs), **options))
+    elif form is None or method == "reduceat":
+        raise Untraceable(f"it calls {name_of(ufunc)}, which has no traced form")
+    elif method == "__call__":
+        operands = (value.item() if isinstance(value, np.generic) else value for value in inputs)
+        result = each(_on_any_entries(ufunc, form), *operands)
+    else:
+        result = _along_axes(ufunc, form, method, [as_symbols(value) for value in inputs], options)
+    return cast(result, bool) if dtype is not None and np.dtype(dtype) == bool else result
 
 
-def as_symbols(values: Any) -> SymbolArray:
-    return np.asarray(plain(values), dtype=object).view(SymbolArray)
+def _on_any_entries(ufunc: np.ufunc, form: Callable[..., Any]) -> Callable[..., Any]:
+    """An array may hold plain numbers among its symbols."""
+
+    def rule(*entries: Any) -> Any:
+        for entry in entries:
+            if isinstance(entry, Traced):
+                return form(*entries)
+        return ufunc(*entries).item()
+
+    return rule
 
 
-def is_complex(values: Any) -> bool:
-    return any(isinstance(value, Complex | complex) for value in as_symbols(values).flat)
+def _along_axes(
+    ufunc: np.ufunc, form: Callable[..., Any], method: str, inputs: list[Any], options: dict[str, Any]
+) -> Any:
+    if method != "outer" and ufunc in (np.add, np.multiply) and any(map(_is_comparison, inputs[0].flat)):
+        inputs = [as_symbols(each(to_number, inputs[0]))]  # NumPy counts truth values in integers
+    values, axis, reduce = inputs[0], options.get("axis", 0), whole_reduction.get(ufunc)
+    if method == "reduce" and reduce and values.size and "initial" not in options:
+        axes = range(values.ndim) if axis is None or not values.ndim else np.atleast_1d(axis).tolist()
+        moved = np.moveaxis(plain(values), axes, range(values.ndim - len(axes), values.ndim))
+        shape = moved.shape[: values.ndim - len(axes)]
+        rows = moved.reshape(int(np.prod(shape)), -1).tolist()
+        result = np.fromiter(map(reduce, rows), object, len(rows)).reshape(shape)
+        return wrap(np.expand_dims(result, tuple(axes)) if options.get("keepdims") else result)
+    generic = np.frompyfunc(_on_any_entries(ufunc, form), ufunc.nin, 1, identity=ufunc.identity)
+    return wrap(getattr(generic, method)(*map(plain, inputs), **options))
 
 
-def _correlate(values: Any, kernel: Any, mode: Any = "valid") -> Any:
-    """NumPy conjugates the kernel only if its dtype is complex."""
-    return wrap(np.correlate(plain(as_symbols(values)), plain(np.conjugate(as_symbols(kernel))), mode))
+def _is_comparison(entry: Any) -> bool:
+    return isinstance(entry, Comparison | bool)
 
 
-def _mean(values: Any, axis: Any = None, keepdims: bool = False) -> Any:
-    total = as_symbols(values).sum(axis=axis, keepdims=keepdims)
-    return total / (np.size(plain(values)) // np.size(plain(total)))
+def _update_at(ufunc: np.ufunc, target: Any, places: Any, *others: Any) -> None:
+    if not isinstance(target, SymbolArray):
+        raise NeedsFilling(f"it updates an array of {target.dtype} in place", "make that array with np.zeros")
+    chosen = np.arange(target.size).reshape(target.shape)[places]
+    for place, *operands in np.broadcast(chosen, *(plain(as_symbols(other)) for other in others)):
+        index = np.unravel_index(place, target.shape)
+        target[index] = ufunc(target[index], *operands)
 
 
-def _variance(values: Any, axis: Any = None, ddof: int = 0) -> Any:
-    total = (abs(values - _mean(values, axis, keepdims=True)) ** 2).sum(axis=axis)
-    return total / (np.size(plain(values)) // np.size(plain(total)) - ddof)
+def apply_function(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """Any library's function, where an argument is a symbol or a SymbolArray."""
+    given = [*arguments, *options.values()]
+    require_known(given)
+    form, symbol = traced_form.get(function), first_symbol(given)
+    is_rearranging = getattr(function, "__name__", "") in REARRANGING
+    if symbol is None and not is_rearranging and options.get("out") is None and not keeps_views(function):
+        return fillable(function(*without_stand_ins(arguments), **without_stand_ins(options)))
+    if form is not None:
+        return wrap(call_form(name_of(function), form, arguments, options))
+    return run_on_objects(function, arguments, options, symbol)
 
 
-def _norm(values: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    sizes = as_symbols(abs(as_symbols(values)))
-    is_matrix = sizes.ndim == 2 if axis is None else np.size(axis) == 2
-    if is_matrix and ord not in (None, "fro"):
-        if ord not in (1, np.inf) or axis is not None:
-            raise Untraceable("it takes a matrix norm that has no traced form")
-        return sizes.sum(axis=0 if ord == 1 else 1, keepdims=keepdims).max(keepdims=keepdims)
-    if ord in (np.inf, -np.inf):
-        return (sizes.max if ord > 0 else sizes.min)(axis=axis, keepdims=keepdims)
-    if ord == 0:
-        raise Untraceable("it counts entries that are not zero")
-    order = 2 if ord in (None, "fro") else ord
-    return (sizes**order).sum(axis=axis, keepdims=keepdims) ** (1 / order)
+def keeps_views(function: Any) -> bool:
+    return function in (np.real, np.asarray, np.asanyarray, np.ascontiguousarray, np.array)
 
 
-def _reduction(ufunc: np.ufunc) -> Callable[..., Any]:
-    def reduce(values: Any, axis: Any = None, **options: Any) -> Any:
-        if isinstance(values, Traced) and not options:
-            return values
-        return ufunc.reduce(as_symbols(values), axis=axis, **options)
-
-    return reduce
-
-
-def _polyval(coefficients: Any, at: Any) -> Any:
-    at = at if isinstance(at, Traced) else wrap(as_symbols(at))
-    return functools.reduce(lambda total, c: total * at + c, coefficients, 0.0 * at)
-
-
-def _clip(values: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    for limit, ufunc in ((a_min, np.maximum), (min, np.maximum), (a_max, np.minimum), (max, np.minimum)):
-        values = values if limit is None else ufunc(values, limit)
-    return values
-
-
-def _all(values: Any) -> Any:
-    return functools.reduce(operator.and_, as_symbols(values).flat)
-
-
-def _where(condition: Any, *choices: Any) -> Any:
-    if any(isinstance(entry, Comparison | Traced) for entry in as_symbols(condition).flat):
-        raise Untraceable(
-            "np.where branches on a value", "write np.maximum, np.minimum, np.abs or np.clip instead"
-        )
-    return wrap(np.where(condition, *map(plain, choices)))
-
-
-def _einsum(subscripts: Any, *operands: Any, optimize: Any = False, **options: Any) -> Any:
-    if options:
-        raise Untraceable(f"it calls np.einsum with `{min(options)}`")
-    return wrap(np.einsum(subscripts, *(np.asarray(plain(operand), dtype=object) for operand in operands)))
+def run_on_objects(
+    function: Any, arguments: tuple[Any, ...], options: dict[str, Any], symbol: Traced | None
+) -> Any:
+    """Run the library's own code on object arrays. It must not look at values, or take complex parts."""
+    name, earlier = name_of(function), len(refusals.get([]))
+    if hasattr(function, "_implementation"):  # it would dispatch again
+        arguments, options = plain(arguments), {key: plain(value) for key, value in options.items()}
+    if symbol is None:
+        return wrap(function(*arguments, **options))
+    recorder, last = symbol.recorder, name.rpartition(".")[2]
+    forks, complex_numbers = len(recorder.path.forks), recorder.complex_numbers
+    arrays = [as_symbols(first) for first in _arrays_in([*arguments, *options.values()])]
+    try:
+        result = function(*arguments, **options)
+    except InputError:
+        raise
+    except (Untraceable, TypeError, AttributeError, ValueError) as error:
+        if isinstance(error, ValueError) and not refusals.get([])[earlier:]:
+            raise
+        del refusals.get([])[earlier:]
+        kind = NeedsFilling if last in REARRANGING else Untraceable
+        raise kind(f"it calls {name}, which has no traced form") from error
+    is_polynomial = name.startswith(_POLYNOMIALS)  # these fork only to drop leading zeros
+    if len(recorder.path.forks) > forks and not is_polynomial:
+        raise Untraceable(f"it calls {name}, which has no traced form")
+    if last not in REARRANGING and last not in ("dot", "outer") and any(map(is_mask, arrays)):
+        raise Untraceable(f"it calls {name} on truth values", "multiply them by 1.0 first")
+    meets_complex = recorder.complex_numbers > complex_numbers or any(map(is_complex, arrays))
+    if meets_complex and not (is_polynomial or last in REARRANGING or last in _ARITHMETIC):
+        raise Untraceable(f"it calls {name}, which has no traced form for complex numbers")
+    return wrap(result)
 
 
-def _nan_to_num(*_: Any, **__: Any) -> Any:
-    raise Untraceable("np.nan_to_num branches on a value", "keep arguments in their domains with np.maximum")
+def _arrays_in(values: Any) -> list[Any]:
+    """Those that hold symbols."""
+    if isinstance(values, list | tuple | dict):
+        entries = values.values() if isinstance(values, dict) else values
+        return [array for entry in entries for array in _arrays_in(entry)]
+    return [values] if isinstance(values, Traced | np.ndarray) and first_symbol(values) is not None else []
 
 
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    np.sum: _reduction(np.add),
-    np.prod: _reduction(np.multiply),
-    **dict.fromkeys([np.max, np.amax], _reduction(np.maximum)),
-    **dict.fromkeys([np.min, np.amin], _reduction(np.minimum)),
-    np.ptp: lambda values, axis=None: np.max(values, axis) - np.min(values, axis),
-    np.mean: _mean,
-    np.var: _variance,
-    np.std: lambda *args, **options: np.sqrt(_variance(*args, **options)),
-    np.linalg.norm: _norm,
-    np.linalg.vector_norm: lambda values, ord=2, **options: _norm(
-        values if options.get("axis") is not None else as_symbols(values).ravel(), ord, **options
-    ),
-    np.polyval: _polyval,
-    np.clip: _clip,
-    np.all: _all,
-    np.where: _where,
-    np.real: lambda values: values.real,
-    np.imag: lambda values: values.imag,
-    np.iscomplexobj: is_complex,
-    np.isrealobj: lambda values: not is_complex(values),
-    np.correlate: _correlate,
-    np.einsum: _einsum,
-    np.nan_to_num: _nan_to_num,
-}
+def _array_ufunc(self: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    return apply_ufunc(ufunc, method, inputs, options)
 
 
-def apply_function(function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    if form := traced_form.get(function) or _FUNCTIONS.get(function):
-        return call_form(function.__name__, form, args, options)
-    return wrap(function(*plain(args), **{key: plain(value) for key, value in options.items()}))
+def _array_function(self: Any, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+    return apply_function(function, arguments, options)
+
+
+def _array_method(name: str) -> Callable[..., Any]:
+    return lambda self, *arguments, **options: wrap(getattr(as_symbols(self), name)(*arguments, **options))
+
+
+for _kind in (Traced, SymbolArray):
+    _kind.__array_ufunc__, _kind.__array_function__ = _array_ufunc, _array_function  # type: ignore[union-attr, method-assign]
+for _name in "all any astype clip flatten max mean min prod ravel reshape sum".split():  # noqa: SIM905
+    setattr(Traced, _name, _array_method(_name))  # as a NumPy scalar has them

@@ -13,3 +13,7 @@ class Untraceable(Exception):
         super().__init__(cause)
         self.cause, self.advice = cause, advice
         refusals.get([]).append(self)
+
+
+class NeedsFilling(Untraceable):
+    """It may have been a write into a float array, so a run in which arrays can hold symbols may succeed."""

@@ -23,6 +23,8 @@ class Registry:
     def __init__(self) -> None:
         self._waiting: dict[str, dict[str, Form]] = {}
         self._found: dict[Any, Form] = {}
+        self.deferred: dict[str, str] = {}  # a word in a function's module, and the module with its form
+        self._loaded: set[str] = set()
 
     def __call__(self, *names: str) -> Callable[[_Registered], _Registered]:
         """A decorator: `@traced_form("numpy.linalg.solve", "scipy.linalg.solve")`."""
@@ -40,6 +42,9 @@ class Registry:
 
     def get(self, key: Any) -> Form | None:
         if key not in self._found:
+            for word, forms in self.deferred.items():
+                if word in str(getattr(key, "__module__", "")) and forms not in self._loaded:
+                    self._loaded.add(importlib.import_module(forms).__name__)
             for module in sys.modules.keys() & list(self._waiting):
                 self._resolve(module)
         return self._found.get(key)

@@ -1,92 +1,95 @@
-"""Stand-ins for numbers that record what is done to them in a graph."""
+"""Stand-ins for numbers and truth values, which record what is done to them in a graph."""
 
+import math
 import numbers
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._expression.graph import Graph
-from exotic_minmax._tracing.refusal import Untraceable
+from exotic_minmax._tracing import choices, logic
+from exotic_minmax._tracing.logic import FALSE, TRUE, Condition, Test
+from exotic_minmax._tracing.recorder import REAL_NUMBERS, Recorded, Recorder
+from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable
 
-
-class Recorder:
-    """One trace. It remembers a refusal, since the traced function may catch the exception and go on."""
-
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
-        self.refusal: Untraceable | None = None
-        self.saw_complex = False
-
-    def refuse(self, cause: str, advice: str = "") -> NoReturn:
-        error = Untraceable(cause, advice)
-        self.refusal = self.refusal or error
-        raise error
-
-    def node_of(self, value: Any) -> int | None:
-        if type(value) is Symbol:
-            if value.recorder is not self:
-                self.refuse("it kept a value from an earlier call")
-            return value.node
-        if isinstance(value, float | int | numbers.Real | np.bool_):
-            return self.graph.constant(float(value))
-        return None
+_Method = Callable[..., Any]
 
 
 class Traced:
-    """What real and complex symbols share: NumPy's dispatch."""
+    """What all stand-ins share. `dispatch` gives them NumPy's protocols, and the methods of its scalars."""
 
     __slots__ = ()
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        from exotic_minmax._tracing.dispatch import apply_ufunc
-
-        return apply_ufunc(ufunc, method, inputs, options)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        from exotic_minmax._tracing.dispatch import apply_function
-
-        return apply_function(function, args, kwargs)
-
-    def _itself(self, *_: Any, **options: Any) -> Any:
-        if options.keys() & {"initial", "where", "dtype", "out"}:
-            raise Untraceable("it reduces a single number with options")
-        return self
-
-    __pos__ = __deepcopy__ = copy = item = squeeze = sum = mean = prod = max = min = _itself
+    recorder: Recorder
     shape, ndim, size = (), 0, 1
 
+    def _itself(self, *_: Any) -> Any:
+        return self
 
-def _arithmetic(op: int, python: Callable[[Any, Any], Any], reflected: bool) -> Callable[[Any, Any], Any]:
-    def method(self: "Symbol", other: Any) -> Any:
+    __pos__ = __deepcopy__ = copy = squeeze = _itself
+    T = property(_itself)
+
+    @property
+    def __array_struct__(self) -> NoReturn:
+        """NumPy asks for this as it builds an array. If the user's code is the caller, it gets that array."""
+        if type(sys._getframe(1).f_globals) is not dict:  # a twin's globals
+            self.recorder.lost_sight = True
+        raise AttributeError
+
+    def __repr__(self) -> str:
+        return f"<traced value {id(self):x}>"
+
+    def __format__(self, _: str) -> str:
+        return repr(self)
+
+
+def defers(operand: Any) -> bool:
+    """Does it ask, in NumPy's way, to do the arithmetic with arrays itself?"""
+    return getattr(type(operand), "__array_ufunc__", True) is None
+
+
+def _arithmetic(op: int, ufunc: np.ufunc, python: _Method) -> tuple[_Method, _Method]:
+    def method(self: "Symbol", other: Any, reflected: bool = False) -> Any:
         recorder = self.recorder
         node = recorder.node_of(other)
         if node is not None:
+            recorder.work += 1
             a, b = (node, self.node) if reflected else (self.node, node)
             return Symbol(recorder, recorder.graph.binary(op, a, b))
-        if isinstance(other, complex):
-            return python(other, Complex(self, 0.0)) if reflected else python(Complex(self, 0.0), other)
+        if isinstance(other, complex | np.complexfloating):
+            return (
+                python(complex(other), Complex(self, 0.0)) if reflected else python(Complex(self, 0.0), other)
+            )
+        if isinstance(other, list | tuple | np.ndarray):
+            return ufunc(other, self) if reflected else ufunc(self, other)
         return NotImplemented
 
-    return method
+    return method, lambda self, other: method(self, other, True)
 
 
-def _comparison(sense: str) -> Callable[[Any, Any], Any]:
+def _comparison(ufunc: np.ufunc, sense: str, flipped: bool = False, negated: bool = False) -> _Method:
     def method(self: "Symbol", other: Any) -> Any:
-        if isinstance(other, float) and other == (np.inf if sense == "<=" else -np.inf) and sense != "==":
-            other = self
-        if isinstance(other, complex):
-            self.recorder.refuse("it compares a value with a complex number")
-        if self.recorder.node_of(other) is None:
+        recorder = self.recorder
+        if isinstance(other, float | np.floating) and not math.isfinite(other):
+            is_met = sense != "==" and other == (-math.inf if flipped else math.inf)
+            condition = logic.is_number(recorder.graph, self.node) if is_met else FALSE
+        elif (node := recorder.node_of(other)) is not None:
+            condition = Test(node, sense, self.node) if flipped else Test(self.node, sense, node)
+        elif isinstance(other, list | tuple | range | np.ndarray):
+            return ufunc(self, other)
+        elif other is None or isinstance(other, str) or defers(other):
             return NotImplemented
-        return Comparison([(other - self if sense == ">=" else self - other, sense == "==")])
+        else:  # Python would fall back on comparing identities
+            kind = "complex number" if isinstance(other, Complex | complex) else type(other).__name__
+            raise Untraceable(f"it compares a value with a {kind}")
+        return Comparison(recorder, logic.negation(condition) if negated else condition)
 
     return method
 
 
-class Symbol(Traced):
+class Symbol(Traced, Recorded):
     """A real number that depends on the variables."""
 
     __slots__ = ("node", "recorder")
@@ -97,16 +100,18 @@ class Symbol(Traced):
     def apply(self, op: int) -> "Symbol":
         return Symbol(self.recorder, self.recorder.graph.unary(op, self.node))
 
-    __add__, __radd__ = _arithmetic(ops.ADD, operator.add, False), _arithmetic(ops.ADD, operator.add, True)
-    __sub__, __rsub__ = _arithmetic(ops.SUB, operator.sub, False), _arithmetic(ops.SUB, operator.sub, True)
-    __mul__, __rmul__ = _arithmetic(ops.MUL, operator.mul, False), _arithmetic(ops.MUL, operator.mul, True)
-    __pow__, __rpow__ = _arithmetic(ops.POW, operator.pow, False), _arithmetic(ops.POW, operator.pow, True)
-    __truediv__ = _arithmetic(ops.DIV, operator.truediv, False)
-    __rtruediv__ = _arithmetic(ops.DIV, operator.truediv, True)
-    maximum, minimum = _arithmetic(ops.MAX, np.maximum, False), _arithmetic(ops.MIN, np.minimum, False)
-    __le__ = __lt__ = _comparison("<=")
-    __ge__ = __gt__ = _comparison(">=")
-    __eq__ = _comparison("==")
+    __add__, __radd__ = _arithmetic(ops.ADD, np.add, operator.add)
+    __sub__, __rsub__ = _arithmetic(ops.SUB, np.subtract, operator.sub)
+    __mul__, __rmul__ = _arithmetic(ops.MUL, np.multiply, operator.mul)
+    __truediv__, __rtruediv__ = _arithmetic(ops.DIV, np.divide, operator.truediv)
+    __pow__, __rpow__ = _arithmetic(ops.POW, np.power, operator.pow)
+    maximum, minimum = (
+        _arithmetic(ops.MAX, np.maximum, np.maximum)[0],
+        _arithmetic(ops.MIN, np.minimum, np.minimum)[0],
+    )
+    __le__, __ge__ = _comparison(np.less_equal, "<="), _comparison(np.greater_equal, "<=", flipped=True)
+    __lt__, __gt__ = _comparison(np.less, "<"), _comparison(np.greater, "<", flipped=True)
+    __eq__, __ne__ = _comparison(np.equal, "=="), _comparison(np.not_equal, "==", negated=True)
 
     def __neg__(self) -> "Symbol":
         return self.apply(ops.NEG)
@@ -114,87 +119,161 @@ class Symbol(Traced):
     def __abs__(self) -> "Symbol":
         return self.apply(ops.ABS)
 
-    def conjugate(self) -> "Symbol":
+    conjugate = conj = Traced._itself
+    real, imag = property(Traced._itself), 0.0
+
+    def item(self) -> "Symbol":
+        """The same number as a Python float."""
+        self.recorder.python_floats.add(self.node)
         return self
 
-    real, imag, T = property(conjugate), 0.0, property(conjugate)
+    tolist = item
 
-    def __bool__(self) -> NoReturn:
-        self.recorder.refuse("it branches on a value", _BRANCH_ADVICE)
-
-    def __ne__(self, other: object) -> NoReturn:
-        self.recorder.refuse("it branches on a value", _BRANCH_ADVICE)
+    def __bool__(self) -> bool:
+        return bool(self != 0)
 
     def __float__(self) -> NoReturn:
-        self.recorder.refuse(
-            "it turns a variable into a plain number",
-            "use NumPy's functions (np.sin for math.sin), and np.stack instead of filling a float array",
-        )
+        raise NeedsFilling("it hands a variable to code that needs a plain number")
+
+    def __int__(self) -> int:
+        """A fork for each value of an integer variable, so that it can index a table."""
+        lo, hi = self.recorder.ranges.of(self.node)
+        if not (self.recorder.ranges.is_whole(self.node) and math.isfinite(hi - lo)):
+            self._round()
+        return next((k for k in range(math.ceil(lo), math.floor(hi)) if self <= k), math.floor(hi))
+
+    def __round__(self, digits: int | None = None) -> int:
+        return int(self) if digits is None else self._round()
 
     def _round(self, *_: Any) -> NoReturn:
-        self.recorder.refuse("it rounds a value, or uses one as an index")
+        raise Untraceable("it rounds a value, or uses one as an index")
 
-    __int__ = __round__ = __floor__ = __ceil__ = __mod__ = __floordiv__ = _round
+    def _as_key(self) -> NoReturn:
+        raise Untraceable("it uses a variable as a key, in a dictionary, a set or a cache")
 
-    def __repr__(self) -> str:
-        return f"<traced value {self.node}>"
-
-
-def _method_for(op: int) -> Callable[[Symbol], Symbol]:
-    return lambda self: self.apply(op)
+    __floor__ = __ceil__ = __trunc__ = __int__
+    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __divmod__ = __rdivmod__ = _round
+    __hash__ = _as_key
 
 
-# NumPy calls these by name on the entries of a plain object array, such as np.array([x[0], x[1]]).
-for _op, _function in ops.FUNCTIONS.items():
-    setattr(Symbol, _function.ufunc, _method_for(_op))
-
-_BRANCH_ADVICE = "write np.maximum(a, b), np.max(np.stack([a, b])), np.abs or np.clip instead"
-
-
-class Comparison:
-    """Conditions that hold together. Each is (residual, is an equality), met where the residual is <= 0."""
-
-    def __init__(self, conditions: list[tuple[Symbol, bool]]) -> None:
-        self.conditions = conditions
-
-    def __and__(self, other: "Comparison") -> "Comparison":
-        return Comparison(self.conditions + other.conditions)
-
-    def __or__(self, other: "Comparison") -> "Comparison":
-        return Comparison([(self._residual().minimum(other._residual()), False)])
-
-    def _residual(self) -> Symbol:
-        total, *others = [abs(residual) if equal else residual for residual, equal in self.conditions]
-        for residual in others:
-            total = total.maximum(residual)
-        return total
-
-    def _branch(self, *_: Any) -> NoReturn:
-        self.conditions[0][0].recorder.refuse("it branches on a value", _BRANCH_ADVICE)
-
-    __bool__ = __eq__ = __ne__ = _branch  # Python's own == would compare identities
+def condition_of(value: Any) -> Condition:
+    """Where the value counts as true."""
+    if isinstance(value, Symbol):
+        value = value != 0
+    return value.condition if isinstance(value, Comparison) else TRUE if value else FALSE
 
 
-def _parts(value: Any) -> tuple[Any, Any] | None:
-    return (value.real, value.imag) if isinstance(value, Traced | numbers.Complex) else None  # type: ignore[union-attr]
+def is_truth(value: Any) -> bool:
+    return isinstance(value, Comparison | bool | np.bool_)
 
 
-def _complex_arithmetic(rule: Callable[..., "Complex"], reflected: bool = False) -> Callable[[Any, Any], Any]:
-    def method(self: "Complex", other: Any) -> Any:
-        parts = _parts(other)
-        if parts is None:
+def _logical(needs_all: bool) -> _Method:
+    def method(self: "Comparison", other: Any) -> Any:
+        if not is_truth(other):
             return NotImplemented
-        return rule(*parts, self.real, self.imag) if reflected else rule(self.real, self.imag, *parts)
+        return Comparison(self.recorder, logic.join(needs_all, [self.condition, condition_of(other)]))
 
     return method
 
 
-def _difference(a: Any, b: Any, c: Any, d: Any) -> "Complex":
-    return Complex(a - c, b - d)
+def _as_number(name: str) -> _Method:
+    return lambda self, *others: getattr(self.number, name)(*others)
+
+
+class Comparison(Traced, Recorded):
+    """A truth value that depends on the variables. Asking for it as a bool forks the trace."""
+
+    __slots__ = ("condition", "recorder")
+
+    def __init__(self, recorder: Recorder, condition: Condition) -> None:
+        self.recorder, self.condition = recorder, condition
+
+    @property
+    def node(self) -> int:  # type: ignore[override]
+        return logic.truth(self.recorder.graph, self.condition)
+
+    @property
+    def number(self) -> Symbol:
+        return Symbol(self.recorder, self.node)
+
+    def __bool__(self) -> bool:
+        return self.recorder.path.outcome(self.condition)
+
+    def __int__(self) -> int:
+        return int(bool(self))
+
+    def negated(self) -> "Comparison":
+        return Comparison(self.recorder, logic.negation(self.condition))
+
+    def _require_numpy(self, sign: str) -> None:
+        """~True is -2 and True + True is 2, unlike with np.True_."""
+        if not self.recorder.is_surely_numpy(self.node):
+            raise Untraceable(f"it applies {sign} to what may be a Python bool", "write `not` and `or`")
+
+    def __invert__(self) -> "Comparison":
+        self._require_numpy("~")
+        return self.negated()
+
+    __and__ = __rand__ = _logical(True)
+    __or__ = __ror__ = _logical(False)
+
+    def __xor__(self, other: Any) -> Any:
+        return self.number != other if is_truth(other) else NotImplemented
+
+    def __add__(self, other: Any) -> Any:
+        if not is_truth(other):
+            return self.number + other
+        self._require_numpy("+")
+        return self | other
+
+    def __mul__(self, other: Any) -> Any:
+        return self & other if is_truth(other) else self.number * other
+
+    __rxor__, __radd__, __rmul__, __index__ = __xor__, __add__, __mul__, __int__
+    __abs__ = conjugate = conj = Traced._itself
+    real, imag = property(Traced._itself), 0.0
+
+
+for _name in [
+    "sub",
+    "rsub",
+    "truediv",
+    "rtruediv",
+    "pow",
+    "rpow",
+    "neg",
+    "float",
+    "le",
+    "lt",
+    "ge",
+    "gt",
+    "eq",
+    "ne",
+    "hash",
+]:
+    setattr(Comparison, f"__{_name}__", _as_number(f"__{_name}__"))
+
+
+def _complex_arithmetic(rule: Callable[..., "Complex"], ufunc: np.ufunc) -> tuple[_Method, _Method]:
+    def method(self: "Complex", other: Any, reflected: bool = False) -> Any:
+        if isinstance(other, list | tuple):
+            return ufunc(other, self) if reflected else ufunc(self, other)
+        if not isinstance(other, Traced | numbers.Complex):
+            return NotImplemented
+        first, second = (other, self) if reflected else (self, other)
+        return rule(*parts_of(first), *parts_of(second))
+
+    return method, lambda self, other: method(self, other, True)
+
+
+def parts_of(value: Any) -> tuple[Any, Any]:
+    if isinstance(value, Traced):
+        return (value.number, 0.0) if isinstance(value, Comparison) else (value.real, value.imag)  # type: ignore[attr-defined]
+    return float(value.real), float(value.imag)
 
 
 def _quotient(a: Any, b: Any, c: Any, d: Any) -> "Complex":
-    if isinstance(d, float | int) and d == 0:
+    if isinstance(d, float) and d == 0:
         return Complex(a / c, b / c)
     return Complex((a * c + b * d) / (c * c + d * d), (b * c - a * d) / (c * c + d * d))
 
@@ -202,36 +281,46 @@ def _quotient(a: Any, b: Any, c: Any, d: Any) -> "Complex":
 class Complex(Traced):
     """A complex number as two real ones, for frequency responses."""
 
-    __slots__ = ("imag", "real")
+    __slots__ = ("imag", "real", "recorder")
 
     def __init__(self, real: Any, imag: Any) -> None:
         self.real, self.imag = real, imag
         for part in (real, imag):
             if isinstance(part, Symbol):
-                part.recorder.saw_complex = True
+                self.recorder = part.recorder
+                part.recorder.complex_numbers += 1
 
-    __add__ = __radd__ = _complex_arithmetic(lambda a, b, c, d: Complex(a + c, b + d))
-    __mul__ = __rmul__ = _complex_arithmetic(lambda a, b, c, d: Complex(a * c - b * d, a * d + b * c))
-    __sub__, __rsub__ = _complex_arithmetic(_difference), _complex_arithmetic(_difference, True)
-    __truediv__, __rtruediv__ = _complex_arithmetic(_quotient), _complex_arithmetic(_quotient, True)
+    __add__, __radd__ = _complex_arithmetic(lambda a, b, c, d: Complex(a + c, b + d), np.add)
+    __sub__, __rsub__ = _complex_arithmetic(lambda a, b, c, d: Complex(a - c, b - d), np.subtract)
+    __mul__, __rmul__ = _complex_arithmetic(
+        lambda a, b, c, d: Complex(a * c - b * d, a * d + b * c), np.multiply
+    )
+    __truediv__, __rtruediv__ = _complex_arithmetic(_quotient, np.divide)
 
     def __pow__(self, exponent: Any) -> Any:
+        if isinstance(exponent, list | tuple | np.ndarray):
+            return np.power(self, exponent)  # type: ignore[call-overload]
         if not isinstance(exponent, numbers.Real) or exponent % 1:
-            raise Untraceable("it raises a complex number to a power that is not a whole number")
+            return np.exp(exponent * np.log(self))  # type: ignore[call-overload]
         if exponent < 0:
             return 1 / self**-exponent
         if exponent < 2:
-            return self if exponent else 1.0
+            return self if exponent else 1 + 0j
         half = self ** (exponent // 2)
         return half * half * self if exponent % 2 else half * half
 
-    def _branch(self, *_: Any) -> NoReturn:
-        for part in (self.real, self.imag):
-            if isinstance(part, Symbol):
-                part.recorder.refuse("it branches on a value", _BRANCH_ADVICE)
-        raise Untraceable("it branches on a value", _BRANCH_ADVICE)
+    def __rpow__(self, base: Any) -> Any:
+        return np.exp(self * np.log(base + 0j))
 
-    __bool__ = __eq__ = __ne__ = _branch
+    def _compare(self, *_: Any) -> NoReturn:
+        raise Untraceable("it compares complex numbers")
+
+    __bool__ = __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _compare
+
+    def __complex__(self) -> NoReturn:
+        raise NeedsFilling("it hands a variable to code that needs a plain number")
+
+    __float__ = __complex__
 
     def __neg__(self) -> "Complex":
         return Complex(-self.real, -self.imag)
@@ -242,8 +331,35 @@ class Complex(Traced):
     def conjugate(self) -> "Complex":
         return Complex(self.real, -self.imag)
 
-    def exp(self) -> "Complex":
-        real = self.real
-        if isinstance(real, Symbol) and real.recorder.graph.number(real.node) == 0:
-            real = 0.0
-        return Complex(np.exp(real) * np.cos(self.imag), np.exp(real) * np.sin(self.imag))
+    conj, item = conjugate, Traced._itself
+
+
+def choice(test: Any, a: Any, b: Any) -> Any:
+    """`a if test else b` on single values, without a fork."""
+    condition = condition_of(test)
+    if condition in (TRUE, FALSE):
+        return a if condition == TRUE else b
+    recorder = test.recorder
+    if is_truth(a) and is_truth(b):
+        return Comparison(recorder, _either(recorder, condition, condition_of(a), condition_of(b)))
+    if isinstance(a, Complex | complex) or isinstance(b, Complex | complex):
+        return Complex(*(choice(test, p, q) for p, q in zip(parts_of(a), parts_of(b), strict=True)))
+    for value in (a, b):
+        if not (isinstance(value, Traced) or (isinstance(value, REAL_NUMBERS) and math.isfinite(value))):
+            raise Untraceable(f"one of its branches gives {value!r:.40}, which is no finite number")
+    first, second = recorder.node_of(a), recorder.node_of(b)
+    assert first is not None and second is not None
+    return Symbol(recorder, choices.choose(recorder.ranges, condition, first, second))
+
+
+def _either(recorder: Recorder, test: Condition, a: Condition, b: Condition) -> Condition:
+    """Python's `test and a` has the test itself for b, and `test or b` has it for a."""
+    if a == b:
+        return a
+    if b in (FALSE, test) or a == FALSE:
+        return logic.join(True, [logic.negation(test), b] if a == FALSE else [test, a])
+    if a == test or (a == TRUE and b != FALSE):
+        return logic.join(False, [test, b])
+    graph, ranges = recorder.graph, recorder.ranges
+    nodes = [graph.constant(-1.0) if part == TRUE else logic.residual(ranges, part) for part in (a, b)]
+    return Test(graph.choose(logic.truth(graph, test), *nodes), "<=", graph.constant(0.0))

@@ -1,20 +1,29 @@
-"""Run a user's function on symbols, and turn what it returns into nodes."""
+"""Run a user's function on symbols, once for each way through its branches, and join the runs into nodes."""
 
 import linecache
 import os
 import sys
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from exotic_minmax._errors import InputError, printable, shorten
-from exotic_minmax._expression.graph import ONE, ZERO
-from exotic_minmax._tracing.numpy_view import with_numpy_view
-from exotic_minmax._tracing.symbols import Comparison, Complex, Recorder, Untraceable
+from exotic_minmax._kernels.core import clock
+from exotic_minmax._tracing import forms, logic  # noqa: F401  (the forms register themselves)
+from exotic_minmax._tracing.arrays import SymbolArray, first_symbol, require_known
+from exotic_minmax._tracing.library import Proxy, real
+from exotic_minmax._tracing.paths import Fork, Path, TooManyPaths
+from exotic_minmax._tracing.ranges import Box
+from exotic_minmax._tracing.recorder import Recorder
+from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable, refusals
+from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, choice, condition_of, is_truth
+from exotic_minmax._tracing.twin import Twins
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_MOST_PATHS = 512
+_MOST_REPEATED_WORK = 1_000_000  # operations in all runs but the first: a few seconds
+_HAS_WRONG_PARTS = np.array([1j], dtype=object).imag[0] == 0  # before NumPy 2.5
 
 
 class TraceFailure(Exception):
@@ -37,98 +46,192 @@ def line_of(error: BaseException) -> str:
     return printable(found)
 
 
-def _random_states(function: Callable[..., Any]) -> list[str]:
-    """The state of the global generators, and of those that the function holds or names."""
-    states = [str(hash(sys.modules["random"].getstate()))] if "random" in sys.modules else []
-    if "numpy.random" not in sys.modules:
-        return states
-    held = [
-        *getattr(getattr(function, "__self__", function), "__dict__", {}).values(),
-        *(getattr(function, "__defaults__", None) or ()),
-    ]
-    if hasattr(function, "__code__"):
-        held += [function.__globals__.get(name) for name in function.__code__.co_names]
-        held += [cell.cell_contents for cell in function.__closure__ or () if "empty" not in repr(cell)[-8:]]
-    legacy: list[Any] = [np.random, *(value for value in held if isinstance(value, np.random.RandomState))]
-    states += [str((state[1][0], state[2:])) for state in (generator.get_state() for generator in legacy)]
-    return states + [
-        str(value.bit_generator.state) for value in held if isinstance(value, np.random.Generator)
-    ]
+class _Trace:
+    """`read` turns what one run returns into a list of values."""
+
+    def __init__(
+        self,
+        recorder: Recorder,
+        function: Callable[..., Any],
+        arguments: list[Any],
+        read: Callable[[Any], list[Any]],
+    ) -> None:
+        self.recorder, self.function, self.arguments, self.read = recorder, function, arguments, read
+        self.filling = self.catches = False
+        self.runs, self.most_work = 0, 0
+
+    def values(self) -> list[Any]:
+        """Float arrays stay what they are, unless a run fails as it would on writing a symbol into one."""
+        while True:
+            noted: list[Untraceable] = []
+            token = refusals.set(noted)
+            try:
+                with np.errstate(all="ignore"):
+                    self.runs = 0
+                    return self._explore([])
+            except Exception as error:
+                cause = noted[0] if noted else error
+                if isinstance(cause, InputError) and not (self.runs > 1 or self.recorder.path.forks):
+                    raise
+                if self.filling or (isinstance(cause, Untraceable) and not isinstance(cause, NeedsFilling)):
+                    raise TraceFailure(_explanation(cause, line_of(error) or line_of(cause))) from None
+                self.filling = True
+            finally:
+                refusals.reset(token)
+                self.recorder.path = Path(self.recorder.ranges)
+
+    def _explore(self, script: list[Fork]) -> list[Any]:
+        """The values on all paths that begin with these forks."""
+        values, forks = self._run(script)
+        for k in reversed(range(len(script), len(forks))):
+            others = self._explore([*forks[:k], (forks[k][0], False)])
+            values = _joined(Comparison(self.recorder, forks[k][0]), values, others)
+        return values
+
+    def _run(self, script: list[Fork]) -> tuple[list[Any], list[Fork]]:
+        recorder, twins = self.recorder, Twins(self.filling)
+        self.runs += 1
+        if self.runs > 1 and (
+            self.runs > _MOST_PATHS or recorder.work > self.most_work or clock() > recorder.deadline
+        ):
+            raise TooManyPaths
+        recorder.path, recorder.lost_sight = Path(recorder.ranges, script), False
+        complex_numbers = recorder.complex_numbers
+        returned = twins.of(self.function)(*_copied(self.arguments))
+        if refusals.get():
+            raise refusals.get()[0]
+        if len(recorder.path.forks) < len(script):
+            raise Untraceable("it branches in another way each time, so it has state or randomness")
+        is_complex = recorder.complex_numbers > complex_numbers
+        if _HAS_WRONG_PARTS and is_complex and recorder.lost_sight and twins.habits.takes_parts:
+            raise Untraceable(
+                "it takes .real or .imag, and multiplies an array by a plain list of values",
+                "make that list an array with np.array",
+            )
+        if self.runs == 1:
+            self.most_work = recorder.work + _MOST_REPEATED_WORK
+        self.catches |= twins.habits.catches
+        return self.read(returned), recorder.path.forks
+
+    def require_no_exceptions(self, node: int) -> None:
+        """Where the graph is undefined, the function may raise an exception, catch it and go on."""
+        if self.catches and not self.recorder.ranges.is_defined(node):
+            raise TraceFailure("it catches exceptions, and may meet one where a value is undefined")
 
 
-def _call(recorder: Recorder, function: Callable[..., Any], arguments: list[Any]) -> Any:
-    before = _random_states(function)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            returned = with_numpy_view(function)(*arguments)
-        if recorder.refusal is not None:
-            raise recorder.refusal
-    except InputError:
-        raise
-    except Exception as error:
-        refusal = recorder.refusal or error
-        recorder.refusal = None
-        if isinstance(refusal, Untraceable):
-            advice = f". To trace it, {refusal.advice}" if refusal.advice else ""
-            raise TraceFailure(f"{refusal.cause}{line_of(error)}{advice}") from None
-        raise TraceFailure(
-            f"it raised {type(error).__name__} ({printable(shorten(str(error), 200))}){line_of(error)}"
-        ) from None
-    after = _random_states(function)
-    if len(before) == len(after) and before != after:
-        raise TraceFailure("it draws random numbers")
-    return returned
+def _explanation(cause: Exception, place: str) -> str:
+    if isinstance(cause, Untraceable):
+        return cause.cause + place + (f". To trace it, {cause.advice}" if cause.advice else "")
+    return f"it raised {type(cause).__name__} ({printable(shorten(str(cause), 200))}){place}"
+
+
+def _copied(value: Any) -> Any:
+    """A function may write to its arguments."""
+    if isinstance(value, dict):
+        return {name: _copied(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(_copied, value))
+    return value.copy() if isinstance(value, SymbolArray) else value
+
+
+def _joined(test: Comparison, first: list[Any], second: list[Any]) -> list[Any]:
+    if len(first) == len(second) and all(
+        is_truth(a) == is_truth(b) for a, b in zip(first, second, strict=True)
+    ):
+        return [choice(test, a, b) for a, b in zip(first, second, strict=True)]
+    recorder = test.recorder
+    sides = (Comparison(recorder, logic.join(True, map(_as_condition, side))) for side in (first, second))
+    return [choice(test, *sides)]
+
+
+def _as_condition(value: Any) -> logic.Condition:
+    return condition_of(value if is_truth(value) else value <= 0)
 
 
 def _entries(returned: Any) -> Iterator[Any]:
+    if type(returned) is Proxy and hasattr(real(returned), "to_numpy"):
+        returned = real(returned).to_numpy()
     if isinstance(returned, list | tuple):
         for item in returned:
             yield from _entries(item)
-    elif isinstance(returned, np.ndarray):
+    elif isinstance(real(returned), np.ndarray):
+        require_known(real(returned))
         yield from returned.flat
     else:
         yield returned
 
 
-def _node(recorder: Recorder, value: Any, what: str) -> int:
-    try:
-        node = recorder.node_of(value)
-    except Untraceable as refusal:
-        recorder.refusal = None
-        raise TraceFailure(refusal.cause) from None
-    if node is None:
-        kind = (
-            "a complex number"
-            if isinstance(value, Complex | complex)
-            else "a comparison"
-            if isinstance(value, Comparison)
-            else shorten(repr(value))
-        )
-        raise InputError(f"{what} must return a real number, but returned {kind}.")
-    return node
+def _require_number(value: Any, what: str) -> Any:
+    if isinstance(value, Symbol | float | int | np.floating | np.integer) and not isinstance(value, bool):
+        return value
+    if isinstance(value, Complex | complex | Comparison):
+        kind = "a comparison" if isinstance(value, Comparison) else "a complex number"
+    elif first_symbol(value) is None and hasattr(type(real(value)), "__float__"):
+        return float(value)
+    else:
+        kind = shorten(repr(value))
+    raise InputError(f"{what} must return a real number, but returned {kind}.")
 
 
-def trace_value(recorder: Recorder, function: Callable[..., Any], arguments: list[Any]) -> int:
-    returned = _call(recorder, function, arguments)
+def _one_number(returned: Any) -> list[Any]:
     entries = list(_entries(returned))
     if len(entries) != 1:
         shape = getattr(returned, "shape", (len(entries),))
         raise InputError(
             f"f must return one number, but returned an array of shape {shape}. Is a sum or a max missing?"
         )
-    return _node(recorder, entries[0], "f")
+    return [_require_number(entries[0], "f")]
+
+
+def _constraints(returned: Any) -> list[Any]:
+    return [
+        entry if is_truth(entry) else _require_number(entry, "A constraint") for entry in _entries(returned)
+    ]
+
+
+def _node(recorder: Recorder, value: Any) -> int:
+    try:
+        node = recorder.node_of(value)
+    except Untraceable as refusal:
+        raise TraceFailure(refusal.cause) from None
+    assert node is not None
+    return node
+
+
+def trace_value(recorder: Recorder, function: Callable[..., Any], arguments: list[Any]) -> int:
+    recorder.confine(*recorder.ranges.sets)
+    trace = _Trace(recorder, function, arguments, _one_number)
+    node = _node(recorder, trace.values()[0])
+    trace.require_no_exceptions(node)
+    return node
 
 
 def trace_conditions(
     recorder: Recorder, function: Callable[..., Any], arguments: list[Any]
 ) -> list[tuple[int, bool]]:
     """(node, is an equality) for each comparison, or each number that must be at most 0."""
-    found = []
-    for entry in _entries(_call(recorder, function, arguments)):
-        if isinstance(entry, Comparison):
-            found += [(residual.node, equal) for residual, equal in entry.conditions]
-        elif isinstance(entry, bool | np.bool_):
-            found.append((ZERO if entry else ONE, False))
+    recorder.confine(*recorder.ranges.sets)
+    trace, found = _Trace(recorder, function, arguments, _constraints), []
+    for value in trace.values():
+        if is_truth(value):
+            found += logic.residuals(recorder.ranges, condition_of(value))
         else:
-            found.append((_node(recorder, entry, "A constraint"), False))
+            found.append((_node(recorder, value), False))
+    for node, _ in found:
+        trace.require_no_exceptions(node)
+    return found
+
+
+def trace_membership(
+    recorder: Recorder, function: Callable[..., Any], arguments: list[Any], *sets: Sequence[Box]
+) -> list[tuple[int, bool]]:
+    """The conditions that narrow these sets. They fail where they are NaN, even in a term with factor 0."""
+    graph = recorder.graph
+    recorder.confine(*sets)
+    graph.dropped.clear()
+    found = trace_conditions(recorder, function, arguments)
+    if graph.has_widened_a_domain(recorder.lower, recorder.upper):
+        graph.keeps_domains = True
+        found = trace_conditions(recorder, function, arguments)
+        graph.keeps_domains = False
     return found

@@ -15,7 +15,7 @@ from exotic_minmax._model.given import (
 from exotic_minmax._model.region import Region
 from exotic_minmax._tracing.dispatch import symbols_for
 from exotic_minmax._tracing.symbols import Recorder
-from exotic_minmax._tracing.trace import trace_conditions
+from exotic_minmax._tracing.trace import trace_membership
 
 MOST_SHOWN = 12
 
@@ -132,8 +132,6 @@ class _Where(Derived):
 
     def _regions(self, recorder: Recorder, start: int) -> list[Region]:
         value = self._arrange(symbols_for(recorder, start, self.size))
-        added = tuple(trace_conditions(recorder, self._condition, [value]))
-        return [
-            replace(region, conditions=region.conditions + added)
-            for region in self._like._regions(recorder, start)
-        ]
+        regions = self._like._regions(recorder, start)
+        added = tuple(trace_membership(recorder, self._condition, [value], regions))
+        return [replace(region, conditions=region.conditions + added) for region in regions]

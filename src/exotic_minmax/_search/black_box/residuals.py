@@ -8,7 +8,6 @@ import ast
 import dis
 import linecache
 import types
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -23,9 +22,8 @@ def with_residuals(function: Callable[..., Any]) -> Callable[..., Any]:
     if not any(step.opname == "COMPARE_OP" for step in dis.get_instructions(code)):
         return function
     try:
-        with warnings.catch_warnings(action="ignore"):
-            changed = _recompiled(code, "".join(linecache.getlines(code.co_filename, function.__globals__)))
-    except (SyntaxError, ValueError, RecursionError):
+        changed = _recompiled(code, "".join(linecache.getlines(code.co_filename, function.__globals__)))
+    except (SyntaxError, ValueError, RecursionError, Warning):
         return function
     if changed is None:
         return function

@@ -1,0 +1,221 @@
+"""Arrays of symbols. NumPy sees object arrays, so whether one is real or complex is told by its entries."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from exotic_minmax._tracing.recorder import Recorder
+from exotic_minmax._tracing.refusal import Untraceable
+from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, Traced, choice, defers, is_truth
+
+_COMPLEX = (Complex, complex, np.complexfloating)
+_ENTRIES = (Traced, numbers.Number, np.bool_, type(None))  # np.empty leaves None
+_PLAIN_ARRAYS = (np.ndarray, np.memmap)
+
+
+def _in_place(name: str) -> Callable[[Any, Any], Any]:
+    method = getattr(np.ndarray, name)
+    return lambda self, other: method(self, as_symbols(other) if defers(other) else other)
+
+
+def _as_function(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda self, *arguments, **options: function(self, *arguments, **options)
+
+
+class SymbolArray(np.ndarray):
+    """An array of symbols and numbers. `dispatch` gives it NumPy's protocols."""
+
+    __array_priority__ = 1.0  # so that A.dot(x) is one too
+    __iadd__, __isub__ = _in_place("__iadd__"), _in_place("__isub__")
+    __imul__, __itruediv__ = _in_place("__imul__"), _in_place("__itruediv__")
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(key if type(key) is int else _decided(key))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if isinstance(key, SymbolArray) and key.shape == self.shape and np.ndim(value) == 0 and is_mask(key):
+            key, value = ..., each(choice, key, value, self)
+        values, key = as_symbols(value), _decided(key)
+        first = self.flat[0] if self.size else None
+        if isinstance(first, _COMPLEX):
+            values = as_symbols(each(_to_complex, values))
+        elif is_complex(values) and isinstance(first, Symbol | float) and not is_complex(self):
+            raise Untraceable("it stores a complex number in a real array")
+        elif is_truth(first):
+            values = as_symbols(each(lambda entry: entry if is_truth(entry) else entry != 0, values))
+        elif isinstance(first, Symbol | float):
+            values = as_symbols(each(to_number, values))
+        super().__setitem__(key, values.item() if values.size == 1 else plain(values))
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def astype(self, dtype: Any, *, copy: bool = True) -> Any:  # type: ignore[override]
+        return cast(self, dtype, copy)
+
+    def tolist(self) -> Any:
+        return plain(
+            as_symbols(each(lambda entry: entry.item() if type(entry) is Symbol else entry, self))
+        ).tolist()
+
+    def sort(self, *arguments: Any, **options: Any) -> None:
+        self[...] = np.sort(self, *arguments, **options)
+
+    def partition(self, *arguments: Any, **options: Any) -> None:
+        self[...] = np.partition(self, *arguments, **options)
+
+    def _real(self) -> Any:
+        """A real array is its own real part, so that a write to one shows in the other."""
+        return _part(self, "real") if is_complex(self) else self
+
+    real: Any = property(_real)
+    imag: Any = property(lambda self: _part(self, "imag"))
+
+
+for _name in ("mean", "var", "std", "argmax", "argmin", "argsort", "clip", "dot", "round", "searchsorted"):
+    setattr(SymbolArray, _name, _as_function(getattr(np, _name)))
+
+
+def _part(values: SymbolArray, name: str) -> Any:
+    """NumPy gives a view here. This is a copy, so a write to it must fail."""
+    part = as_symbols(each(lambda value: getattr(value, name), values))
+    part.flags.writeable = False
+    return part
+
+
+def _decided(key: Any) -> Any:
+    """An index without symbols. A mask forks the trace at each entry."""
+    if type(key) is tuple:
+        return tuple(map(_decided, key))
+    if isinstance(key, SymbolArray):
+        return plain(key).astype(bool if is_mask(key) else np.intp)
+    return bool(key) if isinstance(key, Comparison) else key
+
+
+def symbols_for(recorder: Recorder, start: int, size: int) -> SymbolArray:
+    recorder.width = max(recorder.width, start + size)
+    entries = (Symbol(recorder, recorder.graph.variable(start + k)) for k in range(size))
+    return np.fromiter(entries, object, size).view(SymbolArray)
+
+
+def plain(value: Any) -> Any:
+    """The same data with nothing left in it that NumPy would dispatch on."""
+    if isinstance(value, SymbolArray):
+        return value.view(np.ndarray)
+    if isinstance(value, Traced):
+        return np.fromiter([value], object, 1).reshape(())
+    return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
+
+
+def wrap(value: Any) -> Any:
+    """Object arrays of numbers become SymbolArrays, in which one complex entry makes all of them complex."""
+    if type(value) in (list, tuple):
+        return type(value)(map(wrap, value))
+    if not (isinstance(value, np.ndarray) and value.dtype == object):
+        return value
+    require_known(value)
+    if not value.ndim:
+        return value.item()
+    kinds = set(map(type, value.flat))
+    if not all(issubclass(kind, _ENTRIES) for kind in kinds):
+        return value
+    if len({issubclass(kind, _COMPLEX) for kind in kinds}) > 1 and value.flags.writeable:
+        plain(value)[...] = np.frompyfunc(_to_complex, 1, 1)(plain(value))
+    return value.view(SymbolArray)
+
+
+def require_known(value: Any) -> None:
+    """Other kinds of array give operators and reductions a meaning of their own."""
+    if type(value) in (list, tuple):
+        for entry in value:
+            require_known(entry)
+    elif hasattr(type(value), "__array_ufunc__") and not (
+        type(value) in _PLAIN_ARRAYS or isinstance(value, Traced | SymbolArray)
+    ):
+        raise Untraceable(f"it computes with a {type(value).__name__}", "use a plain NumPy array")
+
+
+def as_symbols(values: Any) -> SymbolArray:
+    if isinstance(values, SymbolArray):
+        return values
+    if not defers(values):
+        require_known(values)
+    array = np.asarray(plain(values) if isinstance(values, Traced) else values, dtype=object)
+    return (wrap(array) if array.ndim else array).view(SymbolArray)
+
+
+def each(function: Callable[..., Any], *arrays: Any) -> Any:
+    """The function of single numbers on each entry, with broadcasting."""
+    if all(isinstance(value, Traced | float | int) for value in arrays):
+        return function(*arrays)
+    operands = [plain(value if type(value) is np.ndarray else as_symbols(value)) for value in arrays]
+    return wrap(np.frompyfunc(function, len(arrays), 1)(*operands))
+
+
+def first_symbol(value: Any) -> Traced | None:
+    """Some symbol in a value, or in its entries at any depth."""
+    if isinstance(value, Traced):
+        return value
+    if isinstance(value, np.ndarray):
+        entries: Any = np.asarray(value).flat if value.dtype == object else ()
+    elif isinstance(value, list | tuple | dict):
+        entries = value.values() if isinstance(value, dict) else value
+    else:
+        entries = [value.to_numpy()] if hasattr(type(value), "to_numpy") else ()
+    for entry in entries:
+        if type(entry) is not float and (found := first_symbol(entry)) is not None:
+            return found
+    return None
+
+
+def as_numbers(values: SymbolArray) -> np.ndarray:
+    """The array that one without symbols stands for."""
+    return plain(values).astype(complex if is_complex(values) else bool if is_mask(values) else float)
+
+
+def is_complex(values: Any) -> bool:
+    return any(issubclass(kind, _COMPLEX) for kind in set(map(type, as_symbols(values).flat)))
+
+
+def is_mask(values: SymbolArray) -> bool:
+    return values.size > 0 and all(map(is_truth, values.flat))
+
+
+def to_number(value: Any) -> Any:
+    """Truth values count as 0 and 1."""
+    if isinstance(value, Comparison):
+        return value.number
+    return float(value) if isinstance(value, int | np.bool_ | np.integer | np.floating) else value
+
+
+def _to_complex(value: Any) -> Any:
+    if isinstance(value, Symbol | Comparison):
+        return Complex(to_number(value), 0.0)
+    return value if isinstance(value, Complex) or value is None else complex(value)
+
+
+def cast(values: Any, dtype: Any, copy: bool | None = True) -> Any:
+    """To the types that lose nothing: doubles, truth values, and integers from whole numbers."""
+    array, kind = as_symbols(values), np.dtype(dtype).name
+    if first_symbol(array) is None and kind not in ("float64", "complex128", "object"):
+        return as_numbers(array).astype(kind)
+    is_double = kind == ("complex128" if is_complex(array) else "float64") and not any(
+        map(is_truth, array.flat)
+    )
+    if kind == "object" or is_double:
+        return wrap(array.copy() if copy else array)
+    if kind in ("float64", "complex128"):
+        return each(_to_complex if kind == "complex128" else lambda entry: to_number(entry).real, array)
+    if kind == "bool":
+        return each(lambda entry: entry if is_truth(entry) else entry != 0, array)
+    if kind == "int64" and all(_is_whole(entry) for entry in array.flat):
+        return each(to_number, array)
+    raise Untraceable(f"it casts a value to {kind}, which rounds it")
+
+
+def _is_whole(entry: Any) -> bool:
+    if isinstance(entry, Symbol):
+        return entry.recorder.ranges.is_whole(entry.node)
+    return is_truth(entry) or (isinstance(entry, int | float) and entry % 1 == 0)

@@ -1,0 +1,15 @@
+"""The traced forms of library functions. Importing a module registers its forms."""
+
+from exotic_minmax._tracing.forms import (  # noqa: F401
+    elementary,
+    interpolation,
+    jumps,
+    makers,
+    math_modules,
+    ordering,
+    reductions,
+    signals,
+    sparse,
+    special,
+    tables,
+)

@@ -1,0 +1,80 @@
+"""Python's builtins, where they would fork on symbols or see that these are no floats."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from exotic_minmax._expression import operations as ops
+from exotic_minmax._tracing.arrays import SymbolArray, first_symbol
+from exotic_minmax._tracing.forms.ordering import in_order
+from exotic_minmax._tracing.forms.primitives import extreme, is_defined, joined, or_else
+from exotic_minmax._tracing.library import real
+from exotic_minmax._tracing.recorder import REAL_NUMBERS
+from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, Traced
+
+
+def _are_traced_numbers(values: list[Any]) -> bool:
+    return first_symbol(values) is not None and all(isinstance(v, (Symbol, *REAL_NUMBERS)) for v in values)
+
+
+def _extreme(op: int, builtin: Callable[..., Any]) -> Callable[..., Any]:
+    def form(*arguments: Any, **options: Any) -> Any:
+        values = list(arguments[0] if len(arguments) == 1 else arguments)
+        if options.get("key") is not None or not _are_traced_numbers(values):
+            return builtin(values, **options)
+        # Python keeps the first unless another beats it, which no NaN does.
+        result = extreme(op, [values[0], *(or_else(value, values[0]) for value in values[1:])])
+        return result.item() if any(type(value) in (int, float) for value in values) else result
+
+    return form
+
+
+def _sorted(values: Iterable[Any], *, key: Any = None, reverse: bool = False) -> list[Any]:
+    values = list(values)
+    if key is None and _are_traced_numbers(values) and all(map(is_defined, values)):
+        return in_order(values)[:: -1 if reverse else 1]
+    return sorted(values, key=key, reverse=reverse)
+
+
+def _joined(needs_all: bool) -> Callable[[Iterable[Any]], Any]:
+    def form(values: Iterable[Any]) -> Any:
+        undecided = []
+        for value in values:
+            if isinstance(value, Traced):
+                undecided.append(value)
+            elif bool(value) != needs_all:
+                return not needs_all
+        result = joined(needs_all, undecided)
+        if isinstance(result, Comparison):  # it is Python's bool, and not NumPy's
+            result.recorder.python_floats.add(result.node)
+        return result
+
+    return form
+
+
+def like(value: Any) -> Any:
+    """Something of the type that the value has when the function runs on numbers."""
+    if isinstance(value, Symbol):
+        return 0.0 if value.node in value.recorder.python_floats else np.float64(0)
+    if isinstance(value, Complex | Comparison):
+        return np.complex128(0) if isinstance(value, Complex) else np.False_
+    return (
+        np.empty(0)
+        if isinstance(value, SymbolArray)
+        else value
+        if type(value) in (list, tuple, dict)
+        else real(value)
+    )
+
+
+BUILTINS: dict[str, Callable[..., Any]] = {
+    "max": _extreme(ops.MAX, max),
+    "min": _extreme(ops.MIN, min),
+    "sorted": _sorted,
+    "all": _joined(True),
+    "any": _joined(False),
+    "isinstance": lambda value, kinds: isinstance(like(value), real(kinds)),
+    "issubclass": lambda kind, kinds: issubclass(real(kind), real(kinds)),
+    "print": lambda *_, **__: None,
+}

@@ -1,0 +1,89 @@
+"""What the boxes around the sets tell of a node. A trace that asks is the function on those boxes only."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from exotic_minmax._arrays import Flags, Floats, Indices
+from exotic_minmax._expression import operations as ops
+from exotic_minmax._expression.graph import Graph
+
+_TESTS = {ops.AT_MOST, ops.BELOW}
+_KEEP_WHOLE = {ops.ADD, ops.SUB, ops.MUL, ops.NEG, ops.ABS, ops.SQR, ops.MAX, ops.MIN}
+_KEEP_WHOLE |= {ops.WHEN, ops.UNLESS, ops.SELECT}
+
+
+class Box(Protocol):
+    @property
+    def places(self) -> Indices: ...
+    @property
+    def lower(self) -> Floats: ...
+    @property
+    def upper(self) -> Floats: ...
+    @property
+    def integer(self) -> Flags: ...
+
+
+class Ranges:
+    """Each of `sets` is a union of boxes on some of the variables. The other variables are free."""
+
+    def __init__(self, graph: Graph, width: int, sets: Sequence[Sequence[Box]] = ()) -> None:
+        self.graph, self.sets = graph, [boxes for boxes in sets if len(boxes) and len(boxes[0].places)]
+        self._width = max([width, *(int(boxes[0].places[-1]) + 1 for boxes in self.sets)])
+        self._known: dict[int, tuple[float, float, bool]] = {}
+
+    @cached_property
+    def hull(self) -> tuple[Floats, Floats]:
+        lower, upper = np.full(self._width, -math.inf), np.full(self._width, math.inf)
+        for boxes in self.sets:
+            lower[boxes[0].places] = np.min([box.lower for box in boxes], axis=0)
+            upper[boxes[0].places] = np.max([box.upper for box in boxes], axis=0)
+        return lower, upper
+
+    @cached_property
+    def _integer(self) -> Flags:
+        integer = np.zeros(self._width, dtype=bool)
+        for boxes in self.sets:
+            integer[boxes[0].places] = np.all([box.integer for box in boxes], axis=0)
+        return integer
+
+    def _enclose(self, node: int) -> tuple[float, float, bool]:
+        if node not in self._known:
+            tape = self.graph.tape(node)
+            self._known[node] = *tape.enclosure(*self.hull), tape.defined
+        return self._known[node]
+
+    def of(self, node: int) -> tuple[float, float]:
+        """Bounds on the node where it is defined."""
+        return self._enclose(node)[:2]
+
+    def is_defined(self, node: int) -> bool:
+        """Is it shown to be a finite number everywhere?"""
+        return not self.graph.may_be_undefined(node) or self._enclose(node)[2]
+
+    def intervals(self, node: int) -> list[tuple[float, float]]:
+        """Intervals that cover its values. Those of a variable leave out the gaps in a union."""
+        if self.graph.op[node] == ops.VAR:
+            for boxes in self.sets:
+                for k in np.flatnonzero(boxes[0].places == self.graph.left[node]):
+                    return list({(float(box.lower[k]), float(box.upper[k])) for box in boxes})
+        return [self.of(node) if self.is_defined(node) else (-math.inf, math.inf)]
+
+    def is_whole(self, node: int) -> bool:
+        """Is it shown to take whole values only?"""
+        graph, pending, seen = self.graph, [node], {node}
+        for current in pending:
+            op, left, right = graph.op[current], graph.left[current], graph.right[current]
+            if op in _KEEP_WHOLE:
+                pending += {left, right} - seen
+                seen |= {left, right}
+            elif not (
+                op in _TESTS
+                or (op == ops.VAR and self._integer[left])
+                or (op == ops.CONST and graph.constants[left].is_integer())
+            ):
+                return False
+        return True
