@@ -18,9 +18,6 @@ from exotic_minmax._model.sets.base import _Where
 from exotic_minmax._tracing.blocks.calls import new_trace, rows_of, variables
 from exotic_minmax._tracing.blocks.graph import read_graph
 
-_MANY_VARIABLES = 200  # from which a problem is worth blocks even if its arrays are small
-_PATIENCE, _PATIENCE_IF_FEW = 300, 8  # steps on small arrays
-
 _Condition = tuple[Callable[[Any], Any], Set, int]  # with the set and the first place of its argument
 
 
@@ -36,6 +33,7 @@ class Domain:
     upper: Floats
     inequalities: Forms
     equalities: Forms
+    blur: Floats | None = None  # for a single decision: upper bounds must also hold within these radii of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +97,9 @@ def _parts(values: Set, start: int) -> tuple[Region, list[_Condition]]:
         return Region.product(tuple(region for region, _ in parts)), [c for _, own in parts for c in own]
     if isinstance(values, Ellipsoid):
         ends = (np.nextafter(values.center + side * values._reach, side * np.inf) for side in (-1, 1))
-        return Region.box(start, *ends), [(values._holds, values, start)]
+        return Region.box(start, *ends), [(values._residuals, values, start)]
     if isinstance(values, Polytope):
-        return _parts(Reals(values.size), start)[0], [(values._holds, values, start)]
+        return _parts(Reals(values.size), start)[0], [(values._residuals, values, start)]
     if isinstance(values, Box | Simplex | Ball | Points):
         return values._regions(None, start)[0], []  # type: ignore[arg-type]
     raise Unsuited("a union")
@@ -111,7 +109,7 @@ def _traced_domain(terms: Terms, values: Set, start: int, first_term: int) -> Do
     region, conditions = _parts(values, start)
     rows = []
     for condition, argument, place in conditions:
-        trace = new_trace(terms, _PATIENCE)
+        trace = new_trace(terms)
         value = argument._arrange(variables(trace, first_term + place - start, argument.size))
         rows.append(rows_of(trace, condition, value, compares=True))
     domain = _domain(terms, region, rows)
@@ -123,10 +121,10 @@ def _traced_domain(terms: Terms, values: Set, start: int, first_term: int) -> Do
 
 
 def trace_model(problem: Problem) -> BlockModel:
-    """Call each function once on blocks. A problem that is small in every way is given up early."""
+    """Call each function once on blocks."""
     X, Y = problem.X, problem.Y
-    terms, has_many = Terms(X.size, Y.size), X.size + Y.size >= _MANY_VARIABLES
-    trace = new_trace(terms, _PATIENCE if has_many else _PATIENCE_IF_FEW)
+    terms = Terms(X.size, Y.size)
+    trace = new_trace(terms)
 
     def rows(function: Callable[..., Any], compares: bool) -> tuple[Forms, Forms]:
         x, y = variables(trace, terms.x.start, X.size), variables(trace, terms.y.start, Y.size)
@@ -134,8 +132,8 @@ def trace_model(problem: Problem) -> BlockModel:
 
     objective, _ = rows(problem.f, False)
     constraints = [rows(g, True) for g in problem.for_all]
-    if len(objective) != 1 or not (has_many or trace.is_large):
-        raise Unsuited("a small problem, or several objectives")
+    if len(objective) != 1:
+        raise Unsuited("several objectives")
     try:
         domains = _traced_domain(terms, X, 0, terms.x.start), _traced_domain(terms, Y, X.size, terms.y.start)
     except Unsuited:

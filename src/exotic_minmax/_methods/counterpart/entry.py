@@ -1,4 +1,6 @@
-"""When a problem goes to its counterpart. Each call gives None where the general method should go on."""
+"""A problem's counterpart, and the three calls on it. None leaves the work to the general method."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -7,7 +9,9 @@ from exotic_minmax._errors import InputError
 from exotic_minmax._expression.blocks.forms import Forms, TooLarge, Unsuited
 from exotic_minmax._methods.counterpart.form import Counterpart, counterpart_of
 from exotic_minmax._methods.counterpart.method import Assess, Solve
+from exotic_minmax._methods.counterpart.verification import Verification
 from exotic_minmax._methods.run import Run
+from exotic_minmax._methods.verdict import Verdict
 from exotic_minmax._model.blocks import BlockModel, read_model, trace_model
 from exotic_minmax._model.model import Model
 from exotic_minmax._model.result import Result
@@ -19,22 +23,19 @@ _MAX_GENERAL_ENTRIES = 300_000  # the general method is no second chance for a l
 
 
 def from_arrays(run: Run) -> Counterpart | None:
-    """Trace the problem's functions on blocks, and check the trace."""
-    try:
-        model = trace_model(run.problem)
-        counterpart = counterpart_of(model, run.analysis_deadline)
-    except Unsuited:
-        return None
-    return counterpart if _agrees(run, counterpart) else None
+    return _checked(run, lambda: trace_model(run.problem))
 
 
 def from_graph(run: Run, model: Model) -> Counterpart | None:
+    return _checked(run, lambda: read_model(model, run.problem.X.size, run.problem.Y.size))
+
+
+def _checked(run: Run, blocks: Callable[[], BlockModel]) -> Counterpart | None:
     try:
-        return counterpart_of(
-            read_model(model, run.problem.X.size, run.problem.Y.size), run.analysis_deadline
-        )
+        counterpart = counterpart_of(blocks(), run.analysis_deadline)
     except Unsuited:
         return None
+    return counterpart if run.problem._parsed is not None or _agrees(run, counterpart) else None
 
 
 def _flattened(returned: object) -> list[np.ndarray]:
@@ -101,3 +102,12 @@ def assessed(run: Run, counterpart: Counterpart, x: Floats) -> Result | None:
     except Unsuited:
         return None
     return None if result.status == "stalled" and result.proof is None else result
+
+
+def verified(
+    run: Run, counterpart: Counterpart, result: Result, x: Floats | None, scenarios: list[Floats]
+) -> Verdict:
+    try:
+        return Verification(run, counterpart, result).verdict(x, scenarios)
+    except Unsuited as error:
+        return Verdict((f"The claims could not be proved again: {error}.",))

@@ -53,10 +53,10 @@ class Counterpart:
         largest = self.terms.add(Kind.MAX, self.for_all, np.array([0, len(self.for_all)]))
         return replace(self, objective=largest, for_all=Forms.stacked([]))
 
-    def at(self, x: Floats) -> "Counterpart":
+    def at(self, x: Floats, blur: Floats | None = None) -> "Counterpart":
         """With no choice of decision and no constraints, the optimum is the worst case of x."""
         nothing = Forms.stacked([])
-        return replace(self, X=Domain(Region.box(0, x, x), x, x, nothing, nothing), for_all=nothing)
+        return replace(self, X=Domain(Region.box(0, x, x), x, x, nothing, nothing, blur), for_all=nothing)
 
 
 def _vertices(model: BlockModel, factors: Factors, anchor: Floats) -> Vertices:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from exotic_minmax._arrays import Floats
+from exotic_minmax._methods.counterpart import RULE
 from exotic_minmax._methods.counterpart.form import Counterpart
 from exotic_minmax._methods.counterpart.search import Search
 from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
@@ -16,7 +17,6 @@ from exotic_minmax._proof.counterpart.bounds import from_least_violation
 from exotic_minmax._proof.decision import MAX_VIOLATION
 from exotic_minmax._search.counterpart.estimates import estimates
 
-RULE = "robust counterpart"
 _NO_PROOF = "The counterpart was solved, but no lower bound could be proved. Give the decision finite bounds."
 
 

@@ -32,7 +32,7 @@ def enclosed_decision(program: Program, x: Floats) -> tuple[Spans, Basis | None]
     if not ((X.lower <= x) & (x <= X.upper) & np.isfinite(x) & (~X.region.integer | (x == x.round()))).all():
         return Spans(x), None
     if not len(program.equalities):
-        return Spans(x), INTERVAL
+        return Spans(x, X.blur), INTERVAL
     equalities = equalities_at(program, x)
     radii = equalities.radii(Spans(x[:, None]))[:, 0]
     if (radii <= _LARGEST_MOVE * np.abs(x).max()).all():

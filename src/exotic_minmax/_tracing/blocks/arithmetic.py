@@ -67,7 +67,7 @@ def divide(trace: Trace, a: Any, b: Any) -> Block:
 
 def _sparse_product(trace: Trace, matrix: Any, b: Block) -> Block:
     """With a vector or a matrix on the right."""
-    trace.is_large, trace.conversions = True, max(trace.conversions - 1, 0)
+    trace.conversions = max(trace.conversions - 1, 0)
     if matrix.ndim != 2 or b.ndim not in (1, 2) or matrix.shape[1] != len(b):
         trace.refuse("the shapes do not fit")
     entries, count = matrix.tocoo(), b.size // len(b)

@@ -15,16 +15,16 @@ from exotic_minmax._expression.blocks.forms import MAX_ENTRIES, Forms, TooLarge,
 from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._expression.blocks.terms import Terms
 
-LARGE = 500  # entries of an array, from which blocks beat one node for each operation
+_PATIENCE = 300.0  # steps, beyond those that pay
 _ENTRIES_PER_STEP = 20  # a step costs about as much as tracing that many entries one by one
 
 
 class Trace:
-    """One run on blocks. It gives up after `patience` steps that are too small to pay."""
+    """One run on blocks. It gives up after many steps that are too small to pay."""
 
-    def __init__(self, terms: Terms, patience: int, functions: dict[Any, Callable[..., Any]]) -> None:
-        self.terms, self.patience, self.functions = terms, float(patience), functions
-        self.is_large, self.longest = False, 0  # the most entries in one array so far
+    def __init__(self, terms: Terms, functions: dict[Any, Callable[..., Any]]) -> None:
+        self.terms, self.patience, self.functions = terms, _PATIENCE, functions
+        self.longest = 0  # the most entries in one array so far
         self.failure: Unsuited | None = None  # kept, since the traced function may catch it and go on
         self.conversions = 0  # to plain arrays, which lose the block
         self.labels: dict[int, Any] = {}  # of the pandas axes met so far, by their length
@@ -34,8 +34,7 @@ class Trace:
         raise self.failure
 
     def step(self, entries: int) -> None:
-        self.is_large |= entries >= LARGE
-        self.patience += entries / _ENTRIES_PER_STEP - 1 if self.is_large else -1
+        self.patience += entries / _ENTRIES_PER_STEP - 1
         if self.patience < 0:
             self.refuse("it works on single numbers")
 

@@ -16,8 +16,8 @@ from exotic_minmax._tracing.blocks.convex import CONVEX
 _FUNCTIONS = ARITHMETIC | CONVEX
 
 
-def new_trace(terms: Terms, patience: int) -> Trace:
-    return Trace(terms, patience, _FUNCTIONS)
+def new_trace(terms: Terms) -> Trace:
+    return Trace(terms, _FUNCTIONS)
 
 
 def variables(trace: Trace, first_term: int, size: int) -> Block:
