@@ -20,7 +20,7 @@ _WIGGLE = 1e-12  # relative: far above the rounding in a direct call, which it s
 def trace_mismatch(run: Run, instance: Instance) -> str:
     """How f differs from its trace at a few points, the first of them taken twice; empty if it does not."""
     problem, nx, sign = run.problem, instance.nx, -1.0 if run.problem.maximize else 1.0
-    tapes = [instance.graph.tape(node) for node in instance.functions]
+    tapes = [instance.graph.tape(node) for node in instance.model.as_written or instance.functions]
     room = max(_FIRST_POINTS, min(_MOST_POINTS, (run.options.max_evals or 99) // 4))
     points, seen = _points(instance, tapes)[:room], []
     for v in [*points, points[0]]:

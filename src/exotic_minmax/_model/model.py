@@ -10,6 +10,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.limits import with_limits
 from exotic_minmax._expression.operations import ABS
 from exotic_minmax._model.region import Condition, Region
 from exotic_minmax._model.sets import Set
@@ -32,6 +33,7 @@ class Model:
     for_all: tuple[int, ...] = ()
     untraced_because: str = ""
     where: tuple[Condition, ...] = ()  # on x and y together; each is defined on all of their boxes
+    as_written: tuple[int, ...] = ()  # the objective and for_all before a 0/0 was cancelled, if one was
 
 
 def build_model(
@@ -75,11 +77,14 @@ def build_model(
         conditions = [condition for g in for_all for condition in trace_conditions(recorder, g, arguments())]
     except TraceFailure as failure:
         return replace(model, untraced_because=str(failure))
-    return replace(
-        model,
-        objective=graph.negative(objective) if maximize else objective,
-        for_all=tuple(graph.unary(ABS, node) if equal else node for node, equal in conditions),
+    written = [graph.negative(objective) if maximize else objective]
+    written += [graph.unary(ABS, node) if equal else node for node, equal in conditions]
+    objective, *constraints = (
+        with_limits(graph, node, recorder.lower, recorder.upper) if graph.may_be_undefined(node) else node
+        for node in written
     )
+    as_written = () if written == [objective, *constraints] else tuple(written)
+    return replace(model, objective=objective, for_all=tuple(constraints), as_written=as_written)
 
 
 def _boxes_at(point: Floats | None) -> list[Region]:
