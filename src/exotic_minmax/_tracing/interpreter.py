@@ -9,7 +9,7 @@ import numpy as np
 
 from exotic_minmax._errors import InputError, shorten, suggestion
 from exotic_minmax._tracing import vocabulary
-from exotic_minmax._tracing.dispatch import wrap
+from exotic_minmax._tracing.arrays import wrap
 from exotic_minmax._tracing.parser import Source, Syntax
 from exotic_minmax._tracing.symbols import Symbol
 from exotic_minmax._tracing.vocabulary import CONSTANTS, FUNCTION_NAMES, OPERATORS, REDUCTIONS
