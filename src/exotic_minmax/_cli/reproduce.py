@@ -8,9 +8,11 @@ from typing import Any
 
 import click
 
+from exotic_minmax._cli.outputs import writing
 from exotic_minmax._cli.pictures import save_picture
 from exotic_minmax._errors import InputError
 from exotic_minmax._formats.text import file_name
+from exotic_minmax._formats.writing import require_writable
 from exotic_minmax._model.result import _outward
 from exotic_minmax._reproduce.report import Report, Table
 from exotic_minmax.plot._style import NEEDS_MATPLOTLIB, can_draw
@@ -38,6 +40,8 @@ def reproduce(experiment: str, out: str | None) -> int:
     try:
         if out is not None:
             os.makedirs(out, exist_ok=True)
+            with writing(out):
+                require_writable(os.path.join(out, f"{experiment}.png"))
         for name in _MODULES if experiment == "all" else [experiment]:
             with Console(stderr=True).status(f"Computing {name}"):
                 report = getattr(

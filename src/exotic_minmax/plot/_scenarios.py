@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def objectives(problem: Problem, result: Result, ax: Axes) -> Axes:
     """Each objective at the decision. Those that hold the optimum in place stand out."""
     values = objectives_at(problem, problem._x.flatten(result.x))
     places = np.arange(len(values))
-    is_worst = np.isin(places, [np.ravel(_index(case.y))[0] for case in result.worst_cases])
+    is_worst = np.isin(places, [_index(case.y) for case in result.worst_cases])
     for chosen, colour, label in ((~is_worst, BLUE, "objectives"), (is_worst, VERMILION, "the worst")):
         if chosen.any() and len(values) <= _MOST_BARS:
             ax.bar(places[chosen], values[chosen], color=colour, label=label)
@@ -101,5 +101,5 @@ def objectives(problem: Problem, result: Result, ax: Axes) -> Axes:
     return ax
 
 
-def _index(y: object) -> object:
-    return next(iter(y.values())) if isinstance(y, dict) else y
+def _index(y: Any) -> int:
+    return int(next(iter(y.values())) if isinstance(y, dict) else y)
