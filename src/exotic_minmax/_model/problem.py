@@ -113,23 +113,20 @@ class Problem:
     def _model(self, trace: bool = True) -> Model:
         """A fresh graph, which the solve is free to extend.
 
-        For a problem that is not plain it serves to check the functions: `where` and the objectives of a
-        problem without Y stand among the constraints, and z follows y.
+        Without Y, the objectives stand before the constraints in for_all. With recourse, z follows y.
         """
         if self._parsed is not None:
             model = replace(self._parsed, graph=self._parsed.graph.copy())
             return model if trace else replace(model, objective=None, for_all=())
-        Y, f, constraints = self.Y, self.f, list(self.for_all)
+        Y, f, constraints, where = self.Y, self.f, list(self.for_all), self.where
         if self._is_certain:
             f, constraints = _zero, [functools.partial(of_x_alone, g) for g in (f, *constraints)]
         elif self.recourse:
             Y = Product(Y, self.recourse)
             f = functools.partial(_of_y_and_z, f)
             constraints = [functools.partial(_of_y_and_z, g) for g in constraints]
-            constraints += [functools.partial(_without_z, g) for g in self.where]
-        else:
-            constraints += self.where
-        return build_model(self.X, Y, f if trace else None, tuple(constraints), self.maximize)
+            where = tuple(functools.partial(_without_z, g) for g in where)
+        return build_model(self.X, Y, f if trace else None, tuple(constraints), self.maximize, where=where)
 
 
 def _functions(given: Functions | None, name: str, arguments: str) -> tuple[Function, ...]:

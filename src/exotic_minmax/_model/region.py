@@ -93,6 +93,12 @@ class Region:
     def has_discrete_choice(self) -> bool:
         return bool((self.discrete & (self.lower < self.upper)).any())
 
+    def is_choice(self, point: Floats) -> bool:
+        """Are the discrete variables at values that they may take, bounds aside?"""
+        return not (point % 1)[self.integer].any() and all(
+            (rows == point[self.run(start, rows.shape[1])]).all(axis=1).any() for start, rows in self.tables
+        )
+
     @cached_property
     def scale(self) -> Floats:
         """A typical length for each variable."""

@@ -27,7 +27,7 @@ def inner_radii(graph: Graph, region: Region, point: Floats) -> Floats | None:
     """
     implied = implied_variables(graph, region)
     is_free = ~np.isin(region.places, list(implied))
-    if not (_is_choice(region, point) and ((region.lower <= point) & (point <= region.upper))[is_free].all()):
+    if not (region.is_choice(point) and ((region.lower <= point) & (point <= region.upper))[is_free].all()):
         return None
     conditions = region.all_conditions(graph)[len(region.simplices) :]
     conditions += [(graph.negative(implied[start + size - 1]), False) for start, size in region.simplices]
@@ -47,10 +47,3 @@ def inner_radii(graph: Graph, region: Region, point: Floats) -> Floats | None:
             return radii
         radii = radii / 2
     return None
-
-
-def _is_choice(region: Region, point: Floats) -> bool:
-    """Are the discrete variables at values that they may take?"""
-    return not (point % 1)[region.integer].any() and all(
-        (rows == point[region.run(start, rows.shape[1])]).all(axis=1).any() for start, rows in region.tables
-    )

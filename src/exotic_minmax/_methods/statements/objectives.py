@@ -2,23 +2,22 @@
 
 import copy
 import math
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._errors import BlackBoxWarning, EvaluationError, InputError, printable, shorten
+from exotic_minmax._errors import EvaluationError, InputError, printable, shorten, warn
 from exotic_minmax._expression.operations import ABS
-from exotic_minmax._methods.run import MESSAGES
-from exotic_minmax._methods.statements.restatement import Keywords, Restatement
+from exotic_minmax._methods.restatement import Keywords, Restatement
 from exotic_minmax._methods.statements.sets import domain_of
 from exotic_minmax._model.given import as_floats
 from exotic_minmax._model.model import Model
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.program import MAX_DENSE, SOLVED, Program, descend
 from exotic_minmax._model.result import Result, WorstCase
+from exotic_minmax._model.status import MESSAGES
 from exotic_minmax._proof.membership import Domain
 from exotic_minmax._rewrite.objectives import as_indexed, as_one_objective, listed
 from exotic_minmax._tracing.trace import line_of
@@ -69,7 +68,7 @@ class TracedObjectives(Restatement):
         graph, count, v = self.model.graph, len(heights), np.append(x, 0.0)
         if count == 1:
             return {0: 1.0}
-        part = Domain(graph, self.model.x_regions, len(v), self.deadline).part_holding(x)
+        part = Domain(graph, self.model.x_regions, len(v), self.deadline).component_holding(x)
         if part is None or len(x) > MAX_DENSE:
             return {}
         objectives, constraints = self.model.for_all[:count], self.model.for_all[count:]
@@ -146,7 +145,7 @@ class IndexedObjectives(Restatement):
         self.restated = as_indexed(stated, self.objectives, self.objectives.count)
         if cause:
             text = f"f is run as a black box, so nothing is proved: {cause}. black_box=True silences this."
-            warnings.warn(text, BlackBoxWarning, stacklevel=5)
+            warn(text)
 
     def _count_objectives(self) -> None:
         stated, x = self.stated, self.flat_start("x0")

@@ -10,7 +10,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.entry import solve_problem
-from exotic_minmax._methods.statements.restatement import Keywords, Restatement
+from exotic_minmax._methods.restatement import Keywords, Restatement
 from exotic_minmax._methods.statements.sets import domain_of
 from exotic_minmax._model.given import as_numbers
 from exotic_minmax._model.layout import Layout
@@ -18,6 +18,7 @@ from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import PROOFS, Result, weaker
 from exotic_minmax._model.rule import Monomials
 from exotic_minmax._model.sets import Set
+from exotic_minmax._proof.bound import INTERVAL
 from exotic_minmax._rewrite.interior import implied_variables, inner_radii
 from exotic_minmax._rewrite.recourse import coefficient_box, terms_of, under_rule, with_foresight
 
@@ -47,8 +48,8 @@ class Recourse(Restatement):
 
     def _monomials(self, record: Any) -> Monomials:
         Y, is_free = self.Y, self.Y.lower < self.Y.upper
-        if len(Y.parts) == 1:
-            is_free[list(implied_variables(Y.parts[0].graph, Y.parts[0].region))] = False
+        if len(Y.components) == 1:
+            is_free[list(implied_variables(Y.components[0].graph, Y.components[0].region))] = False
         terms = terms_of(self.stated.rule, is_free, self.z.size)
         if record is None:
             half = Y.upper / 2 - Y.lower / 2
@@ -63,11 +64,11 @@ class Recourse(Restatement):
         return monomials
 
     def _coefficient_box(self) -> Set:
-        Z, part = domain_of(self.z.set, self.deadline), self.Y.part_holding(self.monomials.center)
+        Z, part = domain_of(self.z.set, self.deadline), self.Y.component_holding(self.monomials.center)
         # In a union, the last entry of a simplex is among the monomials, and moves with the others.
-        is_independent = part is not None and (len(self.Y.parts) == 1 or not part.region.simplices)
+        is_independent = part is not None and (len(self.Y.components) == 1 or not part.region.simplices)
         radii = None
-        if part is not None and is_independent and not self.stated.where and Z.proof == "interval":
+        if part is not None and is_independent and not self.stated.where and Z.basis is INTERVAL:
             radii = inner_radii(part.graph, part.region, self.monomials.center)
         with np.errstate(all="ignore"):
             return coefficient_box(self.monomials, Z.lower, Z.upper, radii)

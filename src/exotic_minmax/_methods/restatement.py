@@ -18,8 +18,8 @@ class Restatement:
 
     restated: Problem
 
-    def __init__(self, stated: Problem, keywords: Keywords) -> None:
-        self.stated, self.keywords, self.started = stated, keywords, clock()
+    def __init__(self, stated: Problem, keywords: Keywords, started: float | None = None) -> None:
+        self.stated, self.keywords, self.started = stated, keywords, started or clock()
         self.options = Options.from_keywords(keywords)
         limit = self.options.time_limit
         self.deadline = self.started + (DEFAULT_TIME_LIMIT if limit is None else limit)

@@ -1,0 +1,1 @@
+"""Problems whose uncertain set moves with the decision."""

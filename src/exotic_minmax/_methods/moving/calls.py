@@ -1,0 +1,55 @@
+"""Solve, assess and verify with a moving set: as the image of a fixed set if it is one, else in general."""
+
+import copy
+from dataclasses import replace
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._errors import InputError
+from exotic_minmax._methods.entry import new_run, solve_problem, solving, verify_result
+from exotic_minmax._methods.moving.image import ImageOfFixedSet, image_of
+from exotic_minmax._methods.moving.method import solve_moving
+from exotic_minmax._methods.moving.snapshots import Snapshot, moving_model
+from exotic_minmax._methods.moving.verification import verify_moving
+from exotic_minmax._methods.reporting import WORST_CASE
+from exotic_minmax._methods.restatement import Keywords
+from exotic_minmax._methods.verdict import Verdict
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.result import Result
+
+
+@solving()
+def solve(problem: Problem, keywords: Keywords) -> Result:
+    run, model = new_run(problem, keywords), moving_model(problem, keywords)
+    if (image := image_of(problem, model, run.analysis_deadline)) is None:
+        return solve_moving(run, model)
+    return ImageOfFixedSet(problem, keywords, model, image, run.started).run(solve_problem)
+
+
+def assess(problem: Problem, x: Floats, keywords: Keywords) -> Result:
+    run = new_run(problem, keywords)
+    result = Snapshot(problem, moving_model(problem, keywords), x, run.analysis_deadline).assess(keywords)
+    return replace(result, seconds=run.seconds)
+
+
+@solving()
+def verify(problem: Problem, result: Result, keywords: Keywords) -> Verdict:
+    run, model = new_run(problem, keywords), moving_model(problem, keywords)
+    image = None if result.method == WORST_CASE else image_of(problem, model, run.analysis_deadline)
+    if image is None:
+        return verify_moving(run, model, result, keywords)
+    restatement = ImageOfFixedSet(problem, keywords, model, image, run.started)
+    try:
+        restated = restatement.forth(result)
+    except InputError as error:
+        return Verdict((f"The result does not fit this problem. {error}",))
+    return verify_result(restatement.restated, restated, restatement.keywords_inside())
+
+
+def plain_view(problem: Problem, result: Result) -> Problem:
+    """With Y(x) at the result's decision; with all of Y if there are no worst cases to show."""
+    if result.x is not None and result.worst_cases:
+        deadline = new_run(problem, {}).deadline
+        return Snapshot(problem, moving_model(problem, {}), problem._x.flatten(result.x), deadline).problem
+    view = copy.copy(problem)
+    view.where = ()
+    return view

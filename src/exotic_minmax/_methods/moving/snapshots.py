@@ -1,0 +1,77 @@
+"""A problem with a moving set, at one decision. There it is an ordinary problem, and Y(x) a fixed set."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._errors import InputError
+from exotic_minmax._methods.entry import assess_decision, solving
+from exotic_minmax._model.model import Model
+from exotic_minmax._model.problem import Function, Problem
+from exotic_minmax._model.region import Region
+from exotic_minmax._model.result import Result, weaker
+from exotic_minmax._model.sets import Pinned
+from exotic_minmax._proof.membership import Domain
+from exotic_minmax._proof.moving import at_decision, is_certain
+
+EMPTY = "No uncertain value meets `where` at this decision."
+
+
+def moving_model(problem: Problem, keywords: dict[str, Any]) -> Model:
+    """The conditions that do not move join Y. A problem file keeps its expressions, even as a black box."""
+    model = problem._model(trace=problem._parsed is not None or not keywords.get("black_box"))
+    decisions = np.arange(problem.X.size)
+    fixed = tuple(c for c in model.where if not model.graph.tape(c[0], decisions).inputs())
+    regions = [replace(region, conditions=region.conditions + fixed) for region in model.y_regions]
+    return replace(model, y_regions=regions, where=tuple(c for c in model.where if c not in fixed))
+
+
+class Snapshot:
+    @solving()
+    def __init__(self, stated: Problem, model: Model, x: Floats, deadline: float) -> None:
+        self.stated, self.x, self.model = stated, x, at_decision(model, x)
+        self.Y = Domain(self.model.graph, self.model.y_regions, len(x) + stated.Y.size, deadline)
+        self.is_empty = not self.Y.components
+
+    @property
+    def is_allowed(self) -> bool:
+        """Is the decision known to have a worst case?"""
+        return self.Y.anchor is not None or (self.is_empty and is_certain(self.model))
+
+    @functools.cached_property
+    def problem(self) -> Problem:
+        """Where Y(x) is empty, any y will do for the objective, and there are no constraints."""
+        stated, model, Y = self.stated, self.model, self.stated.Y
+        if not self.is_allowed:
+            state = "No uncertain value meets" if self.is_empty else "No uncertain value was found that meets"
+            raise InputError(
+                f"{state} `where` at {stated._x.describe(self.x)}, so f has no worst case there."
+            )
+        if self.is_empty:
+            y = model.y_regions[0].centre
+            Y, model = Pinned(Y, y), replace(model, y_regions=[Region.box(len(self.x), y, y)], for_all=())
+        for condition in () if self.is_empty else stated.where:
+            Y = Y.where(functools.partial(_at_decision, condition, stated, self.x))
+        for_all = () if self.is_empty else stated.for_all
+        fixed = Problem(stated.f, Pinned(stated.X, self.x), Y, for_all=for_all, maximize=stated.maximize)
+        fixed.title, fixed._parsed = stated.title, model
+        return fixed
+
+    def assess(self, keywords: dict[str, Any]) -> Result:
+        result = assess_decision(self.problem, self.stated._x.arrange(self.x), keywords | {"x0": None})
+        if not self.is_empty:
+            return result
+        return replace(
+            result,
+            message=f"{result.message} {EMPTY}",
+            proof=result.proof and weaker(result.proof, str(self.Y.basis)),
+            worst_cases=(),
+            violation=0.0 if self.stated.for_all else None,
+        )
+
+
+def _at_decision(condition: Function, stated: Problem, x: Floats, y: Any) -> Any:
+    return condition(stated._x.arrange(x), y)

@@ -1,0 +1,124 @@
+"""Bounds for a problem whose uncertain set moves with the decision."""
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._expression.graph import Graph
+from exotic_minmax._model.model import Model
+from exotic_minmax._model.program import Program
+from exotic_minmax._model.region import Region
+from exotic_minmax._proof.bound import NO_LOWER, Basis, Bound
+from exotic_minmax._proof.branching import GlobalSolver, Minimum
+from exotic_minmax._proof.decision import Guarantee
+from exotic_minmax._proof.membership import Component, Domain
+from exotic_minmax._proof.mint import at_least, at_most
+from exotic_minmax._proof.slices import Resumable, StopRule
+from exotic_minmax._rewrite.moving_rows import MovingRegion
+
+_NO_VALUE = -1e100  # of an objective's row where it says nothing, if f has no lower bound
+
+
+def is_certain(model: Model) -> bool:
+    """Is the objective known not to depend on y? Only then may Y(x) be empty."""
+    places = model.y_regions[0].places
+    return model.objective is not None and not model.graph.tape(model.objective, places).inputs()
+
+
+def at_decision(model: Model, x: Floats) -> Model:
+    """The ordinary problem at one decision, with Y(x) as its set."""
+    graph = model.graph.copy()
+    constants = {graph.variable(k): graph.constant(entry) for k, entry in enumerate(x.tolist())}
+    where = tuple((graph.substitute(node, constants), equal) for node, equal in model.where)
+    regions = [replace(region, conditions=region.conditions + where) for region in model.y_regions]
+    return replace(model, graph=graph, x_regions=[Region.box(0, x, x)], y_regions=regions, where=())
+
+
+def presence(Y: Domain) -> Basis | None:
+    """The basis on which a set has a point, or has none; None if neither is known."""
+    if not Y.components:
+        return Y.basis
+    member = None if Y.anchor is None else Y.admit(Y.anchor)
+    return member and member.basis
+
+
+def unopposed(model: Model, x: Floats, Y: Domain, membership: Basis | None) -> Guarantee:
+    """For a decision whose Y(x) is empty: every constraint holds."""
+    assert model.objective is not None and is_certain(model) and not Y.components
+    v, tape = np.concatenate([x, model.y_regions[0].centre]), model.graph.tape(model.objective)
+    most = tape.enclosure(v, v)[1]
+    violation = at_most(0.0 if model.for_all else -math.inf, Y.basis)
+    return Guarantee(membership, at_most(most if tape.defined else math.inf), violation)
+
+
+class Relaxation:
+    """A lower bound on each component of X, from rows along maps y(x). Its graph grows with them.
+
+    Where f depends on y, the x with an empty Y(x) are not allowed, and no row shows that. A witness does:
+    a y in Y(x) that is minimized over together with x. It doubles the search, so it is added on demand.
+    """
+
+    def __init__(self, model: Model, deadline: float) -> None:
+        assert model.objective is not None
+        self.graph: Graph = model.graph.copy()
+        self.functions, self.is_certain = [model.objective, *model.for_all], is_certain(model)
+        self.where, self.nx = model.where, model.x_regions[0].size
+        width = self.nx + model.y_regions[0].size
+        self.X = Domain(self.graph, model.x_regions, width, deadline)
+        self.Y = Domain(self.graph, model.y_regions, width, deadline)
+        self.components = [piece for whole in self.X.components for piece in whole.without_tables()]
+        self.bounds = dict.fromkeys(self.components, NO_LOWER)
+        self.witnesses: list[Region] = []
+        box = np.concatenate([self.X.lower, self.Y.lower]), np.concatenate([self.X.upper, self.Y.upper])
+        self._floor = max(_NO_VALUE, self.graph.tape(model.objective).enclosure(*box)[0])
+        self._objectives: dict[int, None] = {}
+        self._constraints: dict[int, None] = {}
+
+    @functools.cached_property
+    def regions(self) -> list[MovingRegion]:
+        """One for each component of Y, which must be bounded."""
+        return [MovingRegion(self.graph, part.region, list(self.where)) for part in self.Y.components]
+
+    @property
+    def size(self) -> int:
+        return len(self._objectives) + len(self._constraints) + len(self.witnesses)
+
+    @property
+    def lower(self) -> Bound:
+        least = functools.reduce(Bound.either, self.bounds.values(), at_least(math.inf))
+        return least.resting_on(self.X.basis, self.Y.basis)
+
+    def add(self, function: int, region: MovingRegion, y: Floats, moving: dict[int, int]) -> None:
+        row = region.row(self.functions[function], region.along(y, moving), -1.0 if function else self._floor)
+        (self._constraints if function else self._objectives)[row] = None
+
+    def add_witness(self) -> None:
+        if not self.is_certain:
+            pieces = (piece for part in self.Y.components for piece in part.region.without_tables())
+            self.witnesses = [replace(piece, conditions=piece.conditions + self.where) for piece in pieces]
+
+    def refute(self, component: Component, stop: StopRule) -> Resumable[list[Minimum]]:
+        """Raise a component's bound to the target, or find decisions that the rows do not rule out."""
+        is_direct = self.is_certain or self.witnesses
+        objectives = [*self._objectives, self.functions[0] if is_direct else self.graph.constant(self._floor)]
+        regions = [Region.product((component.region, witness)) for witness in self.witnesses]
+        programs = [
+            Program(self.graph, r, objectives, list(self._constraints)) for r in regions or [component.region]
+        ]
+        solvers, minima = [GlobalSolver(program) for program in programs], []
+        v = np.concatenate([component.start, self.Y.lower])
+        try:
+            for solver, program in zip(solvers, programs, strict=True):
+                minima.append((yield from solver.refute(program.all_rows(v), stop, v[: program.region.size])))
+        finally:
+            self._note(component, [*(m.bound for m in minima), *(s.bound for s in solvers[len(minima) :])])
+        return minima
+
+    def _note(self, component: Component, bounds: Iterable[Bound]) -> None:
+        bound = functools.reduce(Bound.either, bounds)
+        if bound.value > _NO_VALUE:  # so it comes from rows that say something
+            self.bounds[component] = self.bounds[component].tighter(bound)

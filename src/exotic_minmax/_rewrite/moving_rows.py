@@ -1,0 +1,83 @@
+"""Rows that bound a problem with a moving set from below.
+
+Take any map y(x) into the box of Y. Where y(x) lies in Y(x), the worst case of x is at least f(x, y(x)),
+and each for_all constraint must hold at y(x). Elsewhere the row says nothing. So the map needs no proof.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.operations import ABS, DIV, MAX, MIN, SUB, VAR
+from exotic_minmax._expression.structure import terms
+from exotic_minmax._model.region import Condition, Region
+
+
+class MovingRegion:
+    """One bounded region of Y with the conditions that move it, all as `conditions` <= 0.
+
+    A map can hardly meet an equality, so each one that is affine in an entry of y is solved for that entry.
+    """
+
+    def __init__(self, graph: Graph, region: Region, where: list[Condition]) -> None:
+        self.graph, self.region = graph, region
+        self.solved: dict[int, int] = {}
+        self.is_free = ~region.discrete & (region.lower < region.upper)
+        stated = region.all_conditions(graph) + where
+        kept = [
+            graph.unary(ABS, node) if equal else node
+            for node, equal in stated
+            if not (equal and self._solve(node))
+        ]
+        for variable in self.solved:
+            j = graph.left[variable] - region.places[0]
+            kept.append(graph.binary(SUB, graph.constant(float(region.lower[j])), variable))
+            kept.append(graph.binary(SUB, variable, graph.constant(float(region.upper[j]))))
+        self.conditions = [self.reduced(node) for node in kept]
+        # An equation holds at its solution only if it is defined there.
+        self._domains = [graph.zero_where_defined(self.reduced(node)) for node, equal in stated if equal]
+        self.box = replace(region, simplices=(), balls=(), tables=(), conditions=())
+
+    def reduced(self, node: int) -> int:
+        return self.graph.substitute(node, self.solved) if self.solved else node
+
+    def _solve(self, equation: int) -> bool:
+        """Where the factor is 0 the solution is not finite, and so it breaks the entry's bounds."""
+        graph, equation, choices = self.graph, self.reduced(equation), []
+        for j in np.flatnonzero(self.is_free).tolist():
+            found, rest = terms(graph, equation, self.region.places[j : j + 1])
+            if len(found) == 1 and graph.op[found[0][1]] == VAR:
+                choices.append((graph.number(found[0][0]) is None, j, *found[0], rest))
+        if not choices:
+            return False
+        _, j, factor, variable, rest = min(choices)
+        solution = {variable: graph.binary(DIV, graph.negative(rest), factor)}
+        self.solved = {
+            known: graph.substitute(node, solution) for known, node in self.solved.items()
+        } | solution
+        self.is_free[j] = False
+        return True
+
+    def along(self, y: Floats, moving: dict[int, int]) -> dict[int, int]:
+        """The substitution for a map: the point y, with some free entries replaced by expressions of x."""
+        graph, region = self.graph, self.region
+        if not region.is_choice(y):
+            raise ValueError("a discrete entry is off its values")
+        entries = [graph.constant(entry) for entry in y.clip(region.lower, region.upper).tolist()]
+        for j, node in moving.items():
+            if self.is_free[j] and not graph.tape(node, region.places).inputs():
+                above = graph.binary(MAX, node, graph.constant(float(region.lower[j])))
+                entries[j] = graph.binary(MIN, above, graph.constant(float(region.upper[j])))
+        return dict(zip(map(graph.variable, region.places.tolist()), entries, strict=True))
+
+    def row(self, function: int, changes: dict[int, int], otherwise: float) -> int:
+        """The function along a map where that lies in Y(x), and `otherwise` elsewhere."""
+        graph = self.graph
+        defined = [graph.zero_where_defined(entry) for entry in changes.values()]
+        tests = [graph.substitute(node, changes) for node in self.conditions + self._domains] + defined
+        is_inside = graph.fold(MIN, map(graph.indicator, tests))
+        return graph.choose(
+            is_inside, graph.substitute(self.reduced(function), changes), graph.constant(otherwise)
+        )
