@@ -14,7 +14,9 @@ from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.matching import residual_bound
 
 
-def with_matched_coefficients(run: Run, convexity: Convexity, wording: Wording) -> tuple[Convexity, Wording, Callable[[Method], Method]]:
+def with_matched_coefficients(
+    run: Run, convexity: Convexity, wording: Wording
+) -> tuple[Convexity, Wording, Callable[[Method], Method]]:
     """The problem to solve, and a wrapper for its method that reports on the equations too."""
     instance, Y = convexity.instance, convexity.instance.Y
     if any(instance.graph.op[node] == ABS for node in instance.model.for_all) and Y.basis is INTERVAL:
@@ -50,7 +52,9 @@ class _WithEquations(Method):
         if standing.x is not None:
             residual = residual_bound(self.instance, self.residuals, standing.x)
             if residual.value > 0:  # rounding decides so small a bound, and falls otherwise in `verify`
-                standing.upper = standing.upper.resting_on(SOLVER) if residual.value <= MAX_VIOLATION else NO_UPPER
+                standing.upper = (
+                    standing.upper.resting_on(SOLVER) if residual.value <= MAX_VIOLATION else NO_UPPER
+                )
                 residual = residual.loosened_to(MAX_VIOLATION / 2)
             standing.violation = standing.violation.either(residual)
         return standing

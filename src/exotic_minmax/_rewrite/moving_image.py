@@ -129,7 +129,7 @@ class _Builder:
             return None
         if side < 0:
             return graph.left[term], side, graph.binary(DIV, rest, graph.negative(factor))
-        return graph.left[term], side, graph.binary(DIV, graph.negative(rest), factor)
+        return graph.left[term], side, graph.binary(DIV, _negated(graph, rest), factor)
 
     def _add_interval(self, place: int, lows: list[int], highs: list[int]) -> None:
         graph, (low, high) = self.graph, self._own_bounds(place)
@@ -216,7 +216,7 @@ class _Builder:
         """
         graph = self.graph
         found, rest = terms(graph, node, places)
-        norm, level = total(graph, found), graph.negative(rest)
+        norm, level = total(graph, found), _negated(graph, rest)
         order = None if graph.tape(norm, self.decisions).inputs() else _order(graph, norm, places)
         if order not in (1, 2):
             return None
@@ -253,6 +253,15 @@ class _Builder:
 def _require(condition: object) -> None:
     if not condition:
         raise _NoImage
+
+
+def _negated(graph: Graph, node: int) -> int:
+    """With the sign moved into a constant factor, so that -(-1 * r) is r again."""
+    sides = graph.left[node], graph.right[node]
+    for factor, other in (sides, sides[::-1]) if graph.op[node] == MUL else ():
+        if graph.number(factor) is not None:
+            return graph.binary(MUL, graph.negative(factor), other)
+    return graph.negative(node)
 
 
 def _unbeaten(ends: list[int], is_beaten: Callable[[int, int], bool]) -> list[int]:

@@ -27,12 +27,12 @@ class Guide(NamedTuple):
 
 
 class LocalDescent:
-    def __init__(self, relaxation: Relaxation, region: Region, deadline: float) -> None:
+    def __init__(self, relaxation: Relaxation, region: Region, deadline: float, may_escape: bool) -> None:
         self.relaxation, self.region, self.deadline = relaxation, region, deadline
         self.graph, self.functions = relaxation.graph, relaxation.functions
         self.guides: list[Guide] = []
         self.escapes: dict[int, None] = {}
-        self._margin = _FIRST_MARGIN
+        self._margin, self.may_escape = _FIRST_MARGIN, may_escape
 
     def _along(self, guide: Guide) -> int:
         return guide.follower.along(self.functions[guide.function])
@@ -44,7 +44,7 @@ class LocalDescent:
 
     def keep_escapes(self, x: Floats, worst: float, known: Iterable[Guide]) -> None:
         """Keep away the parts of Y that would hurt this decision, and have vanished at it."""
-        for guide in known:
+        for guide in known if self.may_escape else ():
             y, boundary = guide.follower.at(x), guide.follower.boundary
             hurts = self._value_and_slope(self._along(guide), x)[0] > (0 if guide.function else worst)
             if hurts and not boundary.holds(np.concatenate([x, y])):
@@ -57,7 +57,7 @@ class LocalDescent:
         self.guides = [Guide(k, kept) for k, follower in self.guides if (kept := follower.renewed(x))]
         for guide in peaks:
             violation, falling = self._value_and_slope(self._along(guide), x)
-            if guide.function and violation > 0:
+            if self.may_escape and guide.function and violation > 0:
                 _, escape = guide.follower.boundary.deepest(x, guide.follower.y, self.deadline)
                 depth, shrinking = (0, 0) if escape is None else self._value_and_slope(escape, x)
                 if escape is not None and depth * falling < violation * shrinking:

@@ -6,12 +6,14 @@ from dataclasses import replace
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._methods.entry import new_run, solve_problem, solving, verify_result
+from exotic_minmax._methods.last_check import checked, searched
 from exotic_minmax._methods.moving.image import ImageOfFixedSet, image_of
 from exotic_minmax._methods.moving.method import solve_moving
-from exotic_minmax._methods.moving.snapshots import Snapshot, moving_model
+from exotic_minmax._methods.moving.snapshots import Snapshot, fixed_at, moving_model
 from exotic_minmax._methods.moving.verification import verify_moving
 from exotic_minmax._methods.reporting import WORST_CASE
 from exotic_minmax._methods.restatement import Keywords
+from exotic_minmax._methods.run import Run
 from exotic_minmax._methods.verdict import Verdict
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
@@ -21,8 +23,19 @@ from exotic_minmax._model.result import Result
 def solve(problem: Problem, keywords: Keywords) -> Result:
     run, model = new_run(problem, keywords), moving_model(problem, keywords)
     if (image := image_of(problem, model, run.analysis_deadline)) is None:
-        return solve_moving(run, model)
-    return ImageOfFixedSet(problem, keywords, model, image, run.started).run(solve_problem)
+        result = solve_moving(run, model)
+    else:
+        result = ImageOfFixedSet(problem, keywords, model, image, run.started).run(solve_problem)
+    if result.x is None or result.details.get("black_box"):
+        return result
+    return checked(_at_decision(run, result), result, None)
+
+
+def _at_decision(run: Run, result: Result) -> Run:
+    """For direct calls of the user's own `where`, which the methods know only by its trace."""
+    fixed = copy.copy(run)
+    fixed.problem = fixed_at(run.problem, run.problem._x.flatten(result.x))
+    return fixed
 
 
 def assess(problem: Problem, x: Floats, keywords: Keywords) -> Result:
@@ -40,8 +53,11 @@ def verify(problem: Problem, result: Result, keywords: Keywords) -> Verdict:
     restatement = ImageOfFixedSet(problem, keywords, model, image, run.started)
     try:
         restated = restatement.forth(result)
+        found = result.x is not None and searched(_at_decision(run, result), result, None)
     except InputError as error:
         return Verdict((f"The result does not fit this problem. {error}",))
+    if found:
+        return Verdict((f"A direct call shows that a claim is false: {found}.",))
     return verify_result(restatement.restated, restated, restatement.keywords_inside())
 
 

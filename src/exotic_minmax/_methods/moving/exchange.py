@@ -32,7 +32,7 @@ from exotic_minmax._search.followers import Boundary
 from exotic_minmax._search.moving_descent import Guide, LocalDescent
 
 _SEARCH_GAP, _PROOF_GAP, _CLOSED = 0.1, 0.2, 0.92  # shares of the tolerance
-_LOCAL_ROUNDS = 30
+_LOCAL_ROUNDS, _AT_REST = 30, 1e-13  # the second in widths of X
 _PEAKS = 4  # of each function, from one decision
 _KEPT_SHARE = 0.9  # of its violation, a scenario keeps this much when it is set back
 # Shares of the way to a deep point. A scenario that is set back further holds further, but is less sharp.
@@ -159,38 +159,46 @@ class MovingExchange:
                     boundary = self.boundaries[self.relaxation.Y.components.index(part)]
                     visit.peaks.append((Guide(function, boundary.follower(visit.x, peak.y)), peak.value))
 
-    def _descend(self, component: Component, visit: Visit) -> Resumable[None]:
+    def _descend(self, component: Component, start: Visit) -> Resumable[None]:
+        """To escape a worst case may be a dead end, so a descent that does is run again without."""
+        for may_escape in (True, False):
+            descent = LocalDescent(self.relaxation, component.region, self.run.deadline, may_escape)
+            descent.keep_escapes(start.x, start.value, self.scenarios)
+            end = yield from self._rounds(component, descent, start)
+            if self.best is not None and end.value <= self.best.value + self.tolerance(end.value):
+                self._surround(descent.holding(end.x, end.value, self.tolerance(end.value)))
+            if not descent.escapes:
+                return
+
+    def _rounds(self, component: Component, descent: LocalDescent, visit: Visit) -> Resumable[Visit]:
         """Exchange rounds with followers on the boundary, until they have nothing better to offer."""
-        descent, level = LocalDescent(self.relaxation, component.region, self.run.deadline), -math.inf
-        descent.keep_escapes(visit.x, visit.value, self.scenarios)
+        level, tolerance = -math.inf, self.tolerance(visit.value)
         for _ in range(_LOCAL_ROUNDS):
+            least = level - tolerance, -MAX_VIOLATION
             descent.move_to(
-                visit.x,
-                [
-                    guide
-                    for guide, value in visit.peaks
-                    if value > (-MAX_VIOLATION if guide.function else level - self.tolerance(level))
-                ],
+                visit.x, [guide for guide, value in visit.peaks if value > least[guide.function > 0]]
             )
-            y = visit.cases[0].y if visit.cases else None
-            found = descent.step(visit.x, y, self.tolerance(visit.value if level == -math.inf else level))
+            found = descent.step(visit.x, visit.cases[0].y if visit.cases else None, tolerance)
             if found is None:
                 break
             (x, level), before, had_witness = found, visit, bool(self.relaxation.witnesses)
             visit = yield from self._visit(component, x)
+            was_too_coarse, tolerance = tolerance > 2 * self.tolerance(level), self.tolerance(level)
+            is_settled = visit.excess <= 0 and visit.value <= level + _SEARCH_GAP * tolerance
             if self.relaxation.witnesses and not had_witness:
                 visit = before  # the witness now keeps x where Y(x) has points
-            elif (visit.x == before.x).all() or (
-                visit.excess <= 0
-                and visit.value <= level + _SEARCH_GAP * self.tolerance(level)
-                and (self.tolerance(before.value) <= 4 * self.tolerance(level))
-            ):
+            elif (is_settled and not was_too_coarse) or (
+                abs(visit.x - before.x) <= _AT_REST * component.region.scale
+            ).all():
                 break
-        if self.best is not None and visit.value <= self.best.value + self.tolerance(visit.value):
-            for function, follower in descent.holding(visit.x, visit.value, self.tolerance(visit.value)):
-                deep, _ = follower.boundary.deepest(visit.x, follower.y, self.run.deadline)
-                for share in _SETBACKS_AT_AN_OPTIMUM if follower.active else _SETBACKS_AT_AN_OPTIMUM[-1:]:
-                    self.add(Guide(function, follower.inside(deep, share)))
+        return visit
+
+    def _surround(self, guides: list[Guide]) -> None:
+        """Add the scenarios that hold a local optimum in place."""
+        for function, follower in guides:
+            deep, _ = follower.boundary.deepest(follower.x, follower.y, self.run.deadline)
+            for share in _SETBACKS_AT_AN_OPTIMUM if follower.active else _SETBACKS_AT_AN_OPTIMUM[-1:]:
+                self.add(Guide(function, follower.inside(deep, share)))
 
     def add(self, guide: Guide) -> None:
         before, follower = self.relaxation.size, guide.follower

@@ -9,7 +9,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import Graph
-from exotic_minmax._expression.operations import ABS
+from exotic_minmax._expression.operations import ABS, SUB
 from exotic_minmax._methods.restatement import Keywords, Restatement
 from exotic_minmax._model.given import as_numbers
 from exotic_minmax._model.model import Model
@@ -58,6 +58,12 @@ def _is_never_positive(graph: Graph, node: int, region: Region, width: int, dead
     v = np.zeros(width)
     if (node, False) in region.conditions or region.enclosure(graph.tape(node), v)[1] <= 0:
         return True
+    box, read = replace(region, conditions=()), graph.tape(node, region.places).inputs()
+    for condition, _ in region.conditions:  # it may be one of these in another spelling
+        if graph.tape(condition, region.places).inputs() == read and _is_never_positive(
+            graph, graph.binary(SUB, node, condition), box, width, deadline
+        ):
+            return True
     program = Program(graph, replace(region, tables=()), [graph.negative(node)])
     stop = StopRule(0.0, 0.0, deadline=deadline, work=_WORK)
     bound = finish(GlobalSolver(program).refute(program.all_rows(v), stop, region.centre)).bound
@@ -65,7 +71,7 @@ def _is_never_positive(graph: Graph, node: int, region: Region, width: int, dead
 
 
 class ImageOfFixedSet(Restatement):
-    """The restated problem has t for y. Its model is exact; its functions serve for checks and black boxes."""
+    """The restated problem has t for y. Its model is exact; its functions serve direct calls."""
 
     def __init__(
         self, stated: Problem, keywords: Keywords, model: Model, image: Image, started: float
@@ -80,8 +86,9 @@ class ImageOfFixedSet(Restatement):
             functools.partial(_at_image, g, stated.X, stated.Y, self.y_at)
             for g in (stated.f, *stated.for_all)
         )
-        coordinates = _Coordinates(T).where(holds)
-        self.restated = Problem(f, stated.X, coordinates, for_all=for_all, maximize=stated.maximize)
+        has_room = functools.partial(_has_room, graph, image.room, stated.X)
+        X = stated.X.where(has_room) if image.room else stated.X
+        self.restated = Problem(f, X, _Coordinates(T).where(holds), for_all=for_all, maximize=stated.maximize)
         changes = {graph.variable(place): node for place, node in image.entries.items()}
         room = tuple((node, False) for node in image.room)
         self.has_room = not room
@@ -143,6 +150,10 @@ class _Coordinates(Box):
 def _values(graph: Graph, nodes: list[int], x: Floats, t: Floats) -> Floats:
     v = np.concatenate([x, t])
     return np.array([graph.tape(node).value(v) for node in nodes])
+
+
+def _has_room(graph: Graph, room: list[int], X: Any, x: Any) -> Floats:
+    return _values(graph, room, np.array(X._entries(x)), np.empty(0))
 
 
 def _at_image(function: Function, X: Any, Y: Any, y_at: Function, x: Any, t: Floats) -> Any:

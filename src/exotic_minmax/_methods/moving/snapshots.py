@@ -44,19 +44,17 @@ class Snapshot:
     @functools.cached_property
     def problem(self) -> Problem:
         """Where Y(x) is empty, any y will do for the objective, and there are no constraints."""
-        stated, model, Y = self.stated, self.model, self.stated.Y
+        stated, model = self.stated, self.model
         if not self.is_allowed:
             state = "No uncertain value meets" if self.is_empty else "No uncertain value was found that meets"
             raise InputError(
                 f"{state} `where` at {stated._x.describe(self.x)}, so f has no worst case there."
             )
+        fixed = fixed_at(stated, self.x)
         if self.is_empty:
             y = model.y_regions[0].centre
-            Y, model = Pinned(Y, y), replace(model, y_regions=[Region.box(len(self.x), y, y)], for_all=())
-        for condition in () if self.is_empty else stated.where:
-            Y = Y.where(functools.partial(_at_decision, condition, stated, self.x))
-        for_all = () if self.is_empty else stated.for_all
-        fixed = Problem(stated.f, Pinned(stated.X, self.x), Y, for_all=for_all, maximize=stated.maximize)
+            fixed = Problem(stated.f, fixed.X, Pinned(stated.Y, y), maximize=stated.maximize)
+            model = replace(model, y_regions=[Region.box(len(self.x), y, y)], for_all=())
         fixed.title, fixed._parsed = stated.title, model
         return fixed
 
@@ -71,6 +69,14 @@ class Snapshot:
             worst_cases=(),
             violation=0.0 if self.stated.for_all else None,
         )
+
+
+def fixed_at(stated: Problem, x: Floats) -> Problem:
+    """The user's own functions at one decision, for direct calls."""
+    Y = stated.Y
+    for condition in stated.where:
+        Y = Y.where(functools.partial(_at_decision, condition, stated, x))
+    return Problem(stated.f, Pinned(stated.X, x), Y, for_all=stated.for_all, maximize=stated.maximize)
 
 
 def _at_decision(condition: Function, stated: Problem, x: Floats, y: Any) -> Any:

@@ -1,7 +1,6 @@
 """Unions and products."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -27,7 +26,7 @@ def _listed(sets: list[Set]) -> str:
 
 def _check_count(count: int) -> None:
     if count > MAX_REGIONS:
-        raise InputError(f"The unions multiply out to {count:,} pieces; the limit is {MAX_REGIONS:,}.")
+        raise InputError(f"The unions multiply out to more than {MAX_REGIONS:,} pieces, which is the limit.")
 
 
 class Union(Derived):
@@ -107,11 +106,10 @@ class Product(Set):
         return found
 
     def _regions(self, recorder: Recorder, start: int) -> list[Region]:
-        choices = [
-            member._regions(recorder, start + offset)
-            for member, offset in zip(self.sets, self._starts, strict=True)
-        ]
-        _check_count(math.prod(map(len, choices)))
+        choices, count = [], 1
+        for member, offset in zip(self.sets, self._starts, strict=True):
+            choices.append(member._regions(recorder, start + offset))
+            _check_count(count := count * len(choices[-1]))
         return [Region.product(parts) for parts in itertools.product(*choices)]
 
     def _arrange(self, flat: Any) -> Any:
