@@ -29,15 +29,17 @@ from exotic_minmax._proof.membership import Component
 from exotic_minmax._proof.moving import Relaxation, presence, unopposed
 from exotic_minmax._proof.slices import Resumable, Slice, StopRule
 from exotic_minmax._search.followers import Boundary
+from exotic_minmax._search.moving_cover import covering
 from exotic_minmax._search.moving_descent import Guide, LocalDescent
 
 _SEARCH_GAP, _PROOF_GAP, _CLOSED = 0.1, 0.2, 0.92  # shares of the tolerance
-_LOCAL_ROUNDS, _AT_REST = 30, 1e-13  # the second in widths of X
+_LOCAL_ROUNDS, _IDLE_ROUNDS, _PROGRESS = 40, 4, 0.8  # a round is idle unless it shrinks the gap to this share
 _PEAKS = 4  # of each function, from one decision
-_KEPT_SHARE = 0.9  # of its violation, a scenario keeps this much when it is set back
+_KEPT_IF_FIXED, _KEPT_IF_FOLLOWING = 0.3, 0.9  # of its violation, when a scenario is set back
+_LEAST_FIXED_SETBACK = 0.01  # nearer to the boundary, a fixed scenario holds nowhere else
 # Shares of the way to a deep point. A scenario that is set back further holds further, but is less sharp.
-_SETBACKS, _SETBACKS_AT_AN_OPTIMUM = [*0.25 ** np.arange(1, 22), 0.0], (1e-2, 1e-4, 1e-6, 1e-8)
-_WORK_WITHOUT_BOUNDS, _VISIT_WORK = 2e8, 1e6
+_SETBACKS, _SETBACKS_AT_AN_OPTIMUM = [*0.5 ** np.arange(44), 0.0], (1e-2, 1e-4, 1e-6, 1e-8)
+_WORK_BEFORE_COVER, _WORK_WITHOUT_BOUNDS, _VISIT_WORK = 5e7, 2e8, 1e6
 _UNDECIDED = (
     "The lower bound has stopped rising, at a decision whose set Y(x) has no inside that could be proved. "
     "An equality in `where` must be linear in one of the uncertain variables."
@@ -172,12 +174,9 @@ class MovingExchange:
 
     def _rounds(self, component: Component, descent: LocalDescent, visit: Visit) -> Resumable[Visit]:
         """Exchange rounds with followers on the boundary, until they have nothing better to offer."""
-        level, tolerance = -math.inf, self.tolerance(visit.value)
+        tolerance, least_gap, idle = self.tolerance(visit.value), math.inf, 0
         for _ in range(_LOCAL_ROUNDS):
-            least = level - tolerance, -MAX_VIOLATION
-            descent.move_to(
-                visit.x, [guide for guide, value in visit.peaks if value > least[guide.function > 0]]
-            )
+            descent.move_to(visit.x, [guide for guide, _ in visit.peaks])
             found = descent.step(visit.x, visit.cases[0].y if visit.cases else None, tolerance)
             if found is None:
                 break
@@ -185,11 +184,11 @@ class MovingExchange:
             visit = yield from self._visit(component, x)
             was_too_coarse, tolerance = tolerance > 2 * self.tolerance(level), self.tolerance(level)
             is_settled = visit.excess <= 0 and visit.value <= level + _SEARCH_GAP * tolerance
+            gap = max(visit.excess, 0) + max(visit.value - level, 0)
+            least_gap, idle = min(gap, least_gap), 0 if gap < _PROGRESS * least_gap else idle + 1
             if self.relaxation.witnesses and not had_witness:
                 visit = before  # the witness now keeps x where Y(x) has points
-            elif (is_settled and not was_too_coarse) or (
-                abs(visit.x - before.x) <= _AT_REST * component.region.scale
-            ).all():
+            elif (is_settled and not was_too_coarse) or idle >= _IDLE_ROUNDS or (visit.x == before.x).all():
                 break
         return visit
 
@@ -215,18 +214,19 @@ class MovingExchange:
                 continue
             tape = boundary.graph.tape(boundary.region.reduced(self.relaxation.functions[function]))
             deep, _ = boundary.deepest(x, follower.y, self.run.deadline)
-            for share in _SETBACKS:
-                v = np.concatenate([x, (inner := follower.inside(deep, share)).y])
-                if tape.value(v) - allowed >= _KEPT_SHARE * (value - allowed) and boundary.holds(v):
-                    break
-            self.add(Guide(function, inner))
-            if tape.value(np.concatenate([x, deep])) > allowed:
-                self.add(Guide(function, replace(inner, y=deep, active=[])))
+            for kept, active in ((_KEPT_IF_FIXED, []), (_KEPT_IF_FOLLOWING, follower.active)):
+                for share in _SETBACKS:
+                    v = np.concatenate([x, (inner := follower.inside(deep, share)).y])
+                    if tape.value(v) - allowed >= kept * (value - allowed) and boundary.holds(v):
+                        break
+                if kept == _KEPT_IF_FOLLOWING or share >= _LEAST_FIXED_SETBACK:
+                    self.add(Guide(function, replace(inner, active=active)))
 
     def _search_globally(self, component: Component) -> Resumable[None]:
         relaxation, is_bounded, points, next_descent = self.relaxation, component.region.is_bounded, 0, 1
+        work = _WORK_BEFORE_COVER
         while relaxation.bounds[component].value < (target := self.target):
-            gap, work = _SEARCH_GAP * self.tolerance(target), math.inf if is_bounded else _WORK_WITHOUT_BOUNDS
+            gap = _SEARCH_GAP * self.tolerance(target)
             stop = StopRule(target, gap, 0.0, self.run.deadline, self.run.options.workers, work)
             minima = yield from relaxation.refute(component, stop)
             if relaxation.bounds[component].value >= target:
@@ -235,6 +235,11 @@ class MovingExchange:
             found = [
                 m.point[: relaxation.nx] for m in minima if m.point is not None and not m.value >= target
             ]
+            if not found and work == _WORK_BEFORE_COVER:
+                work = math.inf if is_bounded else _WORK_WITHOUT_BOUNDS
+                for guide in covering(relaxation, self.boundaries, component, target):
+                    self.add(guide)
+                continue
             if not found and any(minimum.limit == "memory" for minimum in minima):
                 raise Stop("budget", _MEMORY)
             if not found:
