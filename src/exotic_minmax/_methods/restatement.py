@@ -42,13 +42,12 @@ class Restatement:
     def changed_keywords(self) -> Keywords:
         return {}
 
-    def completed(self, result: Result) -> Result:
-        """What is added to the last result of a solve."""
-        return result
+    def solved(self, solve: Callable[[Problem, Keywords], Result]) -> Result:
+        return self.run(solve)
 
-    def further_claims(self, result: Result) -> list[tuple[Problem, Result]]:
-        """What `completed` claims, as results of other problems."""
-        return []
+    def claims(self, result: Result) -> list[tuple[Problem, Result]]:
+        """All that a result claims, as results of other problems: first of the restated one."""
+        return [(self.restated, self.forth(result))]
 
     def keywords_inside(self) -> Keywords:
         keywords, callback = self.keywords | self.changed_keywords(), self.options.callback

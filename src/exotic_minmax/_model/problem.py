@@ -1,7 +1,9 @@
 """A min-max problem as the user states it."""
 
+import copy
 import functools
 import numbers
+import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -88,8 +90,6 @@ class Problem:
         return _with_state(type(self), vars(self) | {"options": dict(self.options)})
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Problem":
-        import copy
-
         return _with_state(type(self), copy.deepcopy(vars(self), memo))
 
     @property
@@ -168,8 +168,6 @@ def _with_state(kind: type[Problem], state: dict[str, Any]) -> Problem:
 
 
 def _unpickled(kind: type[Problem], state: bytes) -> Problem:
-    import pickle
-
     return _with_state(kind, pickle.loads(state))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from exotic_minmax._errors import InputError, printable, shorten
 from exotic_minmax._model.given import as_numbers
+from exotic_minmax._model.options import Options
 from exotic_minmax._model.rule import Monomials
 
 FORMAT = 1
@@ -65,6 +66,17 @@ class Result:
     @property
     def success(self) -> bool:
         return self.status in ("optimal", "converged")
+
+    def _stated_tolerances(self, default: Options) -> dict[str, float]:
+        """The rtol and atol that its claims refer to."""
+        stated, names = self.details.get("tolerance"), ("rtol", "atol")
+        if isinstance(stated, dict) and all(isinstance(stated.get(name), float | int) for name in names):
+            return {name: float(stated[name]) for name in names}
+        return {name: getattr(default, name) for name in names}
+
+    def _stated_tolerance(self, default: Options) -> float:
+        stated = self._stated_tolerances(default)
+        return stated["atol"] + (stated["rtol"] * abs(self.value) if math.isfinite(self.value) else 0)
 
     def recourse(self, y: Any) -> Any:
         """The z that the rule gives at y, in the shape that f gets."""

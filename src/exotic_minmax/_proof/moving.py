@@ -107,8 +107,7 @@ class Relaxation:
         objectives = [*self._objectives, self.functions[0] if is_direct else self.graph.constant(self._floor)]
         regions = [Region.product((component.region, witness)) for witness in self.witnesses]
         constraints = sorted(self._constraints, key=lambda row: self.graph.tape(row).size)  # cheap ones first
-        programs = [Program(self.graph, r, objectives, constraints) for r in regions or [component.region]
-        ]
+        programs = [Program(self.graph, r, objectives, constraints) for r in regions or [component.region]]
         solvers, minima = [GlobalSolver(program) for program in programs], []
         v = np.concatenate([component.start, self.Y.lower])
         try:

@@ -23,12 +23,13 @@ _ROUNDING = 1 + 1e-12  # covers the few operations in a bound on a coefficient
 
 
 class _WithRule(Product):
-    """The decision and the rule. Messages keep the decision's own names."""
+    """The decision, then the rule or each scenario's z. Messages keep the decision's own names."""
 
     def _leaves(self, name: str) -> Iterator[tuple[str, Set]]:
         yield from self.sets[0]._leaves(name)
-        for own, leaf in self.sets[1]._leaves("z"):
-            yield f"the rule for {own}", leaf
+        for k, member in enumerate(self.sets[1:], 1):
+            for own, leaf in member._leaves("z"):
+                yield f"{own} in scenario {k}" if self.sets[2:] else f"the rule for {own}", leaf
 
 
 def terms_of(degree: int, is_free: Flags, outputs: int) -> tuple[Term, ...]:
@@ -61,12 +62,18 @@ def coefficient_box(monomials: Monomials, lower: Floats, upper: Floats, radii: F
     return Box(least.ravel(), most.ravel())
 
 
-def under_rule(problem: Problem, monomials: Monomials, coefficients: Set) -> Problem:
-    """The problem in (x, C). For a constant rule, `coefficients` may be Z itself."""
+def under_rule(
+    problem: Problem, monomials: Monomials, coefficients: Set, clip: tuple[Floats, Floats] | None
+) -> Problem:
+    """The problem in (x, C). For a constant rule, `coefficients` may be Z itself.
+
+    `clip` is a box around Z, to which the z that reach f are held. That changes no rule that stays in Z.
+    """
     Z = problem.recourse
     assert Z is not None
     rule = functools.partial(_flat_recourse, monomials, coefficients, problem.Y)
-    f, *for_all = (functools.partial(_with_recourse, g, Z, rule) for g in (problem.f, *problem.for_all))
+    held = rule if clip is None else functools.partial(_clipped, rule, *(side.tolist() for side in clip))
+    f, *for_all = (functools.partial(_with_recourse, g, Z, held) for g in (problem.f, *problem.for_all))
     if coefficients is not Z:
         conditions = Z._conditions()
         if conditions is None:
@@ -83,6 +90,14 @@ def under_rule(problem: Problem, monomials: Monomials, coefficients: Set) -> Pro
 def _flat_recourse(monomials: Monomials, coefficients: Set, Y: Set, values: Any, y: Any) -> Any:
     table = np.stack(coefficients._entries(values)).reshape(-1, len(monomials.terms))
     return monomials.combined(table, Y._entries(y))
+
+
+def _clipped(rule: Function, lower: list[float], upper: list[float], values: Any, y: Any) -> Any:
+    entries = []
+    for z, least, most in zip(rule(values, y), lower, upper, strict=True):
+        above = z if least == -np.inf else np.maximum(z, least)
+        entries.append(above if most == np.inf else np.minimum(above, most))
+    return np.stack(entries)
 
 
 def _with_recourse(function: Function, Z: Set, rule: Function, both: Any, y: Any) -> Any:
@@ -106,7 +121,7 @@ def with_foresight(problem: Problem, scenarios: Floats) -> Problem:
     count, in_each = len(scenarios), functools.partial(_in_each_scenario, problem.Y)
     return Problem(
         functools.partial(_worst, problem.maximize, functools.partial(in_each, problem.f)),
-        Product(problem.X, *[problem.recourse] * count),
+        _WithRule(problem.X, *[problem.recourse] * count),
         Box(scenarios, scenarios),
         for_all=[functools.partial(in_each, g) for g in problem.for_all],
         maximize=problem.maximize,

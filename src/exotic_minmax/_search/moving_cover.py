@@ -17,7 +17,9 @@ _DECISIONS, _POINTS, _MOST_CHOSEN = 400, 400, 16
 _CLEAR = 0.1  # a scenario covers a decision if it has this share of the typical depth and violation there
 
 
-def covering(relaxation: Relaxation, boundaries: list[Boundary], component: Component, target: float) -> list[Guide]:
+def covering(
+    relaxation: Relaxation, boundaries: list[Boundary], component: Component, target: float
+) -> list[Guide]:
     graph, places, nx = relaxation.graph, component.region.places, relaxation.nx
     decisions = component.samples(_DECISIONS)
     if relaxation.is_certain:
@@ -37,7 +39,9 @@ def covering(relaxation: Relaxation, boundaries: list[Boundary], component: Comp
         for function, node in list(enumerate(relaxation.functions))[relaxation.is_certain :]:
             excess = table(boundary.region.reduced(node)) - (0 if function else target)
             covers.append(is_inside & _is_clearly_positive(np.where(is_inside, excess, 0)))
-            guides += [Guide(function, Follower(boundary, decisions[0], y, [], part.region.discrete)) for y in points]
+            guides += [
+                Guide(function, Follower(boundary, decisions[0], y, [], part.region.discrete)) for y in points
+            ]
     chosen: list[Guide] = []
     left = np.concatenate(covers) if covers else np.zeros((1, 0), dtype=bool)
     while left.any() and len(chosen) < _MOST_CHOSEN:

@@ -40,7 +40,7 @@ def verify_moving(run: Run, model: Model, result: Result, keywords: dict[str, ob
         return Verdict(("There is no decision to support the claims.",))
     if not verdict or result.method == WORST_CASE:
         return verdict
-    tolerance = _stated_tolerance(run, result)
+    tolerance = result._stated_tolerance(run.options)
     if result.status == "unbounded":
         return Verdict(("That the problem is unbounded could not be proved again.",))
     if not floor <= ceiling or (result.status == "optimal" and not ceiling - floor <= tolerance):
@@ -57,13 +57,6 @@ def verify_moving(run: Run, model: Model, result: Result, keywords: dict[str, ob
         run.options = replace(run.options, rtol=0.0, atol=min(tolerance, ceiling - floor) / _FINER)
     optimum = _of_optimum(MovingExchange(run, model, floor), result, x)
     return Verdict(optimum.reasons, verdict.proved + optimum.proved)
-
-
-def _stated_tolerance(run: Run, result: Result) -> float:
-    stated = result.details.get("tolerance")
-    with contextlib.suppress(InputError, TypeError, KeyError):
-        return replace(run.options, rtol=stated["rtol"], atol=stated["atol"]).tolerance(result.value)  # type: ignore[index]
-    return run.options.tolerance(result.value)
 
 
 def _of_decision(run: Run, model: Model, result: Result, x: Floats, keywords: dict[str, object]) -> Verdict:

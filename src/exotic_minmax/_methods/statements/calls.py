@@ -49,8 +49,7 @@ def solve_statement(problem: Problem, keywords: Keywords) -> Result:
         return solve_problem(problem, keywords)
     if _only_moves(problem):
         return moving.solve(problem, _keywords(problem, keywords))
-    restatement = _restatement(problem, keywords)
-    return restatement.completed(restatement.run(solve_statement))
+    return _restatement(problem, keywords).solved(solve_statement)
 
 
 def assess_statement(problem: Problem, x: Any, keywords: Keywords) -> Result:
@@ -92,7 +91,7 @@ def verify_statement(problem: Problem, result: Result, keywords: Keywords) -> Ve
             point = as_numbers(result.details[_PINNED], _PINNED, (1,))
             problem, result = _at_decision(problem, point), replace(result, method="exchange")
         restatement = _restatement(problem, {"black_box": False} | keywords, result)
-        claims = [(restatement.restated, restatement.forth(result)), *restatement.further_claims(result)]
+        claims = restatement.claims(result)
     except InputError as error:
         return Verdict((f"The result does not fit this problem. {error}",))
     first, *others = (verify_statement(*claim, restatement.keywords_inside()) for claim in claims)

@@ -1,6 +1,6 @@
 """Problems with recourse: solve for the best rule, then bound what any recourse could reach."""
 
-import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,27 +8,18 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
-from exotic_minmax._kernels.core import clock
-from exotic_minmax._methods.entry import solve_problem
 from exotic_minmax._methods.restatement import Keywords, Restatement
+from exotic_minmax._methods.statements.foresight import Foresight
 from exotic_minmax._methods.statements.sets import domain_of
 from exotic_minmax._model.given import as_numbers
 from exotic_minmax._model.layout import Layout
 from exotic_minmax._model.problem import Problem
-from exotic_minmax._model.result import PROOFS, Result, weaker
+from exotic_minmax._model.result import Result
 from exotic_minmax._model.rule import Monomials
 from exotic_minmax._model.sets import Set
 from exotic_minmax._proof.bound import INTERVAL
 from exotic_minmax._rewrite.interior import implied_variables, inner_radii
-from exotic_minmax._rewrite.recourse import coefficient_box, terms_of, under_rule, with_foresight
-
-# The bound on any rule is an extra, so it gets few variables, and about the time of the solve itself.
-_MOST_RESPONSES, _MOST_RESPONSES_WITHOUT_CONVEXITY = 1000, 4
-_LEAST_SECONDS, _GRACE_SECONDS = 1.0, 0.05
-_NO_RULE = (
-    "No decision meets the constraints in all these scenarios with a recourse of degree {}. "
-    "With a separate recourse for each of them one does, so a higher rule may help."
-)
+from exotic_minmax._rewrite.recourse import coefficient_box, terms_of, under_rule
 
 
 class Recourse(Restatement):
@@ -38,9 +29,12 @@ class Recourse(Restatement):
         super().__init__(stated, keywords)
         assert stated.recourse is not None
         self.z, self.Y = Layout(stated.recourse, "z"), domain_of(stated.Y, self.deadline)
-        self.monomials = self._monomials(record)
+        self.Z, self.monomials = domain_of(stated.recourse, self.deadline), self._monomials(record)
+        if not self.Z.components:
+            raise InputError("The recourse set is empty: no point meets its constraints.")
         self.coefficients = stated.recourse if self._is_constant else self._coefficient_box()
-        self.restated = self.adopt(under_rule(stated, self.monomials, self.coefficients))
+        self.restated = self.adopt(under_rule(stated, self.monomials, self.coefficients, self._clip()))
+        self.foresight, self.is_solving = Foresight(self, self.Y), False
 
     @property
     def _is_constant(self) -> bool:
@@ -64,7 +58,7 @@ class Recourse(Restatement):
         return monomials
 
     def _coefficient_box(self) -> Set:
-        Z, part = domain_of(self.z.set, self.deadline), self.Y.component_holding(self.monomials.center)
+        Z, part = self.Z, self.Y.component_holding(self.monomials.center)
         # In a union, the last entry of a simplex is among the monomials, and moves with the others.
         is_independent = part is not None and (len(self.Y.components) == 1 or not part.region.simplices)
         radii = None
@@ -72,6 +66,22 @@ class Recourse(Restatement):
             radii = inner_radii(part.graph, part.region, self.monomials.center)
         with np.errstate(all="ignore"):
             return coefficient_box(self.monomials, Z.lower, Z.upper, radii)
+
+    def _clip(self) -> tuple[Floats, Floats] | None:
+        """A search also tries rules that leave Z. Clip those if f may fail there, at a cost in convexity."""
+        stated, Z = self.stated, self.Z
+        if self._is_constant or Z.basis is not INTERVAL or np.isinf([Z.lower, Z.upper]).all():
+            return None
+        model = stated._model(trace=not self.options.black_box)
+        if model.objective is None:
+            return Z.lower, Z.upper
+        graph, X, anywhere = model.graph, domain_of(stated.X, self.deadline), np.full(self.z.size, np.inf)
+        root = graph.bundle([model.objective, *model.for_all])
+        if not graph.may_be_undefined(root):
+            return None
+        tape = graph.tape(root)
+        tape.enclosure(np.r_[X.lower, self.Y.lower, -anywhere], np.r_[X.upper, self.Y.upper, anywhere])
+        return None if tape.defined else (Z.lower, Z.upper)
 
     def changed_keywords(self) -> Keywords:
         x0 = self.flat_start("x0")
@@ -101,57 +111,25 @@ class Recourse(Restatement):
         flat = np.concatenate([self.stated._x.flatten(result.x), rule])
         return replace(result, x=self.restated._x.arrange(flat))
 
-    def completed(self, result: Result) -> Result:
-        sign = -1 if self.stated.maximize else 1
-        found: dict[str, Any] = {"any_rule": -sign * math.inf}
-        scenarios, membership = self._scenarios(result)
-        if scenarios and not (result.details.get("black_box") or result.status == "interrupted"):
-            seconds = min(max(result.seconds, _LEAST_SECONDS), max(self.deadline - clock(), _GRACE_SECONDS))
-            relaxed = solve_problem(self._foresight(scenarios), self._keywords_of_bound(seconds))
-            bound = relaxed.upper if sign < 0 else relaxed.lower
-            if math.isfinite(bound):
-                basis = weaker(membership, relaxed.proof or relaxed.details["bound_proof"])
-                found = {"any_rule": bound, "any_rule_proof": basis}
-                found["any_rule_scenarios"] = [y.tolist() for y in scenarios]
-            if result.status == "infeasible" and relaxed.success:
-                result = replace(result, message=_NO_RULE.format(self.stated.rule))
-        return self.timed(replace(result, details=result.details | found))
+    def keywords_inside(self) -> Keywords:
+        """Without convexity the bound on any rule may close the gap long before a search over all rules."""
+        keywords = super().keywords_inside()
+        if self._is_constant or self.stated.where or not self.is_solving:
+            return keywords
+        own = keywords.get("callback")
 
-    def _keywords_of_bound(self, seconds: float) -> Keywords:
-        keywords = {name: getattr(self.options, name) for name in ("rtol", "atol", "workers", "seed")}
-        return keywords | {
-            "time_limit": seconds,
-            "assume": "convex" if self.options.assume == "convex" else None,
-        }
+        def callback(result: Result) -> None:
+            if own is not None:
+                own(result)
+            if self.foresight.closes(result):
+                raise StopIteration
 
-    def _foresight(self, scenarios: list[Floats]) -> Problem:
-        return self.adopt(with_foresight(self.stated, np.array(scenarios)))
+        return keywords | {"callback": callback}
 
-    def _scenarios(self, result: Result) -> tuple[list[Floats], str]:
-        """The heaviest worst cases, and the basis on which they lie in Y. A moving set has none for all x."""
-        cases = [] if self.stated.where else sorted(result.worst_cases, key=lambda case: -(case.weight or 0))
-        admitted = [found for case in cases if (found := self.Y.admit(self.stated._y.flatten(case.y)))]
-        is_convex = str(result.details.get("problem_class")).startswith("convex")
-        most = _MOST_RESPONSES if is_convex else _MOST_RESPONSES_WITHOUT_CONVEXITY
-        distinct = {np.round(y / self.monomials.scale, 6).tobytes(): y for y, _ in admitted}
-        scenarios = list(distinct.values())[: max(most // self.z.size, 1)]
-        return scenarios, weaker("interval", *(basis for _, basis in admitted))
+    def solved(self, solve: Callable[[Problem, Keywords], Result]) -> Result:
+        self.is_solving = True
+        return self.timed(self.foresight.added_to(self.run(solve)))
 
-    def further_claims(self, result: Result) -> list[tuple[Problem, Result]]:
-        bound, basis = result.details.get("any_rule"), result.details.get("any_rule_proof")
-        if bound is None or bound == (math.inf if self.stated.maximize else -math.inf):
-            return []
-        bound = float(as_numbers(bound, "any_rule", (0,)))
-        rows = as_numbers(result.details.get("any_rule_scenarios"), "any_rule_scenarios", (2,))
-        admitted = [self.Y.admit(y) for y in rows] if rows.shape[1] == self.stated.Y.size else [None]
-        scenarios = [found[0] for found in admitted if found and weaker(found[1], str(basis)) == basis]
-        if self.stated.where or basis not in PROOFS or len(scenarios) < len(rows):
-            raise InputError(
-                "The scenarios of its bound on any rule are not proved to lie in the uncertain set."
-            )
-        bracket = (-math.inf, bound) if self.stated.maximize else (bound, math.inf)
-        details = {key: result.details[key] for key in ("tolerance", "assume") if key in result.details}
-        claim = Result(
-            "stalled", "", "exchange", bound, *bracket, None, None, details=details | {"bound_proof": basis}
-        )
-        return [(self._foresight(scenarios), claim)]
+    def claims(self, result: Result) -> list[tuple[Problem, Result]]:
+        rest, bound = self.foresight.claims(result)
+        return [(self.restated, self.forth(rest)), *bound]

@@ -1,6 +1,5 @@
 """The sets that decisions and uncertain values range over."""
 
-from exotic_minmax._model.given import as_numbers as _numbers
 from exotic_minmax._model.sets.base import Set
 from exotic_minmax._model.sets.bounds import as_set
 from exotic_minmax._model.sets.combinations import Named, Pinned, Product, Union
@@ -19,6 +18,5 @@ __all__ = [
     "Set",
     "Simplex",
     "Union",
-    "_numbers",
     "as_set",
 ]

@@ -1,6 +1,8 @@
 """What every set does, and a set cut down by a condition."""
 
+import copy
 import math
+import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -126,6 +128,18 @@ class _Where(Derived):
     def _draw(self, rng: "np.random.Generator") -> Floats:
         return self._like._draw(rng)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Through cloudpickle, which also takes lambdas and closures."""
+        import cloudpickle
+
+        return _unpickled, (self._like, cloudpickle.dumps(self._condition))
+
+    def __copy__(self) -> "_Where":
+        return _Where(self._like, self._condition)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Where":
+        return _Where(*copy.deepcopy((self._like, self._condition), memo))
+
     def _conditions(self) -> list[tuple[Condition, Set, int]] | None:
         inherited = self._like._conditions()
         return None if inherited is None else [*inherited, (self._condition, self._like, 0)]
@@ -135,3 +149,7 @@ class _Where(Derived):
         regions = self._like._regions(recorder, start)
         added = tuple(trace_membership(recorder, self._condition, [value], regions))
         return [replace(region, conditions=region.conditions + added) for region in regions]
+
+
+def _unpickled(base: Set, condition: bytes) -> Set:
+    return _Where(base, pickle.loads(condition))
