@@ -146,7 +146,7 @@ def test_points_where_a_condition_is_undefined_are_outside_the_set(base, least):
         (lambda: em.Polytope([[-1, 0], [1, 0], [0, -1]], [1, 1, 0]), r"unbounded: y\[1\]"),
         (lambda: em.Polytope([[1, 1], [-1, -1]], [0, -1]), "empty"),
         (lambda: SQUARE.where(lambda y: y @ y >= 3), "empty"),
-        (lambda: SQUARE.where(lambda y: y[0] <= 0 and y[1] <= 0), "&"),
+        (lambda: SQUARE.where(lambda y: np.floor(y[0]) <= 0), "floor"),
     ],
 )
 def test_a_bad_set_is_refused_with_its_cause(build, cause):

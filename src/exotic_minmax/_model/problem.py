@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 import numbers
 import pickle
 from collections.abc import Callable, Iterable
@@ -110,12 +111,12 @@ class Problem:
     def _entry_name(self, place: int) -> str:
         return self._x.entry_name(place) if place < self.X.size else self._y.entry_name(place - self.X.size)
 
-    def _model(self, trace: bool = True) -> Model:
-        """A fresh graph, which the solve is free to extend.
+    def _model(self, trace: bool = True, beside: Floats | None = None, deadline: float = math.inf) -> Model:
+        """A fresh graph, which the solve is free to extend. It also holds at the decision `beside`.
 
         Without Y, the objectives stand before the constraints in for_all. With recourse, z follows y.
         """
-        if self._parsed is not None:
+        if self._parsed is not None and (beside is None or _covers(self._parsed, beside)):
             model = replace(self._parsed, graph=self._parsed.graph.copy())
             return model if trace else replace(model, objective=None, for_all=())
         Y, f, constraints, where = self.Y, self.f, list(self.for_all), self.where
@@ -126,7 +127,22 @@ class Problem:
             f = functools.partial(_of_y_and_z, f)
             constraints = [functools.partial(_of_y_and_z, g) for g in constraints]
             where = tuple(functools.partial(_without_z, g) for g in where)
-        return build_model(self.X, Y, f if trace else None, tuple(constraints), self.maximize, where=where)
+        return build_model(
+            self.X,
+            Y,
+            f if trace else None,
+            tuple(constraints),
+            self.maximize,
+            where,
+            beside=beside,
+            deadline=deadline,
+        )
+
+
+def _covers(model: Model, x: Floats) -> bool:
+    return any(
+        ((own.lower <= x) & (x <= own.upper) & ~(own.integer & (x % 1 != 0))).all() for own in model.x_regions
+    )
 
 
 def _functions(given: Functions | None, name: str, arguments: str) -> tuple[Function, ...]:

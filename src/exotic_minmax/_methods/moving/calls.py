@@ -21,7 +21,8 @@ from exotic_minmax._model.result import Result
 
 @solving()
 def solve(problem: Problem, keywords: Keywords) -> Result:
-    run, model = new_run(problem, keywords), moving_model(problem, keywords)
+    run = new_run(problem, keywords)
+    model = moving_model(run)
     if (image := image_of(problem, model, run.analysis_deadline)) is None:
         result = solve_moving(run, model)
     else:
@@ -38,15 +39,21 @@ def _at_decision(run: Run, result: Result) -> Run:
     return fixed
 
 
+@solving()
 def assess(problem: Problem, x: Floats, keywords: Keywords) -> Result:
     run = new_run(problem, keywords)
-    result = Snapshot(problem, moving_model(problem, keywords), x, run.analysis_deadline).assess(keywords)
+    result = Snapshot(problem, moving_model(run, x), x, run.analysis_deadline).assess(keywords)
     return replace(result, seconds=run.seconds)
 
 
 @solving()
 def verify(problem: Problem, result: Result, keywords: Keywords) -> Verdict:
-    run, model = new_run(problem, keywords), moving_model(problem, keywords)
+    run = new_run(problem, keywords)
+    try:
+        x = None if result.x is None else problem._x.flatten(result.x)
+    except InputError as error:
+        return Verdict((f"The result does not fit this problem. {error}",))
+    model = moving_model(run, x if result.method == WORST_CASE else None)
     image = None if result.method == WORST_CASE else image_of(problem, model, run.analysis_deadline)
     if image is None:
         return verify_moving(run, model, result, keywords)
@@ -64,8 +71,8 @@ def verify(problem: Problem, result: Result, keywords: Keywords) -> Verdict:
 def plain_view(problem: Problem, result: Result) -> Problem:
     """With Y(x) at the result's decision; with all of Y if there are no worst cases to show."""
     if result.x is not None and result.worst_cases:
-        deadline = new_run(problem, {}).deadline
-        return Snapshot(problem, moving_model(problem, {}), problem._x.flatten(result.x), deadline).problem
+        run, x = new_run(problem, {}), problem._x.flatten(result.x)
+        return Snapshot(problem, moving_model(run, x), x, run.deadline).problem
     view = copy.copy(problem)
     view.where = ()
     return view

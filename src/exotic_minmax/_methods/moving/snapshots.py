@@ -9,6 +9,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._methods.entry import assess_decision, solving
+from exotic_minmax._methods.run import Run
 from exotic_minmax._model.model import Model
 from exotic_minmax._model.problem import Function, Problem
 from exotic_minmax._model.region import Region
@@ -20,9 +21,12 @@ from exotic_minmax._proof.moving import at_decision, is_certain
 EMPTY = "No uncertain value meets `where` at this decision."
 
 
-def moving_model(problem: Problem, keywords: dict[str, Any]) -> Model:
+def moving_model(run: Run, beside: Floats | None = None) -> Model:
     """The conditions that do not move join Y. A problem file keeps its expressions, even as a black box."""
-    model = problem._model(trace=problem._parsed is not None or not keywords.get("black_box"))
+    problem = run.problem
+    model = problem._model(
+        problem._parsed is not None or not run.options.black_box, beside, run.analysis_deadline
+    )
     decisions = np.arange(problem.X.size)
     fixed = tuple(c for c in model.where if not model.graph.tape(c[0], decisions).inputs())
     regions = [replace(region, conditions=region.conditions + fixed) for region in model.y_regions]

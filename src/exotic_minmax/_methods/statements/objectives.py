@@ -10,6 +10,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import EvaluationError, InputError, printable, shorten, warn
 from exotic_minmax._expression.operations import ABS
+from exotic_minmax._methods.entry import new_run
 from exotic_minmax._methods.restatement import Keywords, Restatement
 from exotic_minmax._methods.statements.sets import domain_of
 from exotic_minmax._model.given import as_floats
@@ -31,7 +32,7 @@ def restated_objectives(problem: Problem, keywords: Keywords) -> Restatement:
         raise InputError("Option y0 needs an uncertain set Y.")
     if keywords.get("black_box"):
         return IndexedObjectives(problem, keywords)
-    model = problem._model()
+    model = problem._model(deadline=new_run(problem, keywords).analysis_deadline)
     if not model.untraced_because:
         return TracedObjectives(problem, keywords, model)
     return IndexedObjectives(problem, keywords, model.untraced_because)
