@@ -44,8 +44,14 @@ class Determinant(NamedTuple):
     matrix: Matrix
 
 
-class Concave(NamedTuple):
-    """A concave function of a symmetric definite matrix: a pivot of its elimination, or log det."""
+class LogDeterminant(NamedTuple):
+    """Of the determinant's size."""
+
+    matrix: Matrix
+
+
+class Pivot(NamedTuple):
+    """One of those of an elimination without exchanges: a Schur complement, which is concave."""
 
     matrix: Matrix
 
@@ -54,7 +60,7 @@ def matrix_curvatures(
     graph: Graph, root: int, free: Indices, lower: Floats, upper: Floats
 ) -> Iterator[tuple[int, int]]:
     """(node, 1) for subexpressions shown to be convex in the free variables, and (node, -1) for concave."""
-    analysis = _Analysis(graph, root, free, lower, upper)
+    analysis = MatrixAnalysis(graph, root, free, lower, upper)
     pending, seen = [root], {root}
     for node in pending:
         if node not in analysis.moves or graph.op[node] == VAR:
@@ -67,7 +73,13 @@ def matrix_curvatures(
             pending += sorted(new)
 
 
-class _Analysis:
+def _is_value(graph: Graph, node: int) -> bool:
+    return isinstance(graph.meanings.get(node), Solution | SpectralValue)
+
+
+class MatrixAnalysis:
+    """The nodes of one expression, as functions of the free variables on a box of all variables."""
+
     def __init__(self, graph: Graph, root: int, free: Indices, lower: Floats, upper: Floats) -> None:
         self.graph, self.free, self.box = graph, free, (lower, upper)
         self.varying = graph.varying(root, free)
@@ -84,7 +96,7 @@ class _Analysis:
             return self._sign_of_compliance(node, family)
         if family is not None:
             return self._sign_of_spectral_sum(node, family)
-        if isinstance(meaning, Concave):
+        if isinstance(meaning, LogDeterminant | Pivot):
             return -self._is_affine_and_definite(meaning.matrix)
         if op == MAX:
             return self._is_spectral_radius(node)
@@ -104,14 +116,14 @@ class _Analysis:
             return families.get(a) or families.get(b)
         return families.get(a) if op == DIV and b not in self.moves else None
 
-    def _coefficients(self, root: int) -> dict[int, int]:
+    def coefficients(self, root: int) -> dict[int, int]:
         """Write a node of a family as a constant plus the sum of coefficient * value. Keyed by value."""
         graph, factors, found = self.graph, {root: ONE}, {}
         for node in reversed(self.varying):
             if node not in factors:
                 continue
             op, a, b, factor = graph.op[node], graph.left[node], graph.right[node], factors[node]
-            if isinstance(graph.meanings.get(node), Solution | SpectralValue):
+            if _is_value(graph, node):
                 found[node], shares = factor, []
             elif op in (ADD, SUB):
                 shares = [(a, factor), (b, factor if op == ADD else graph.negative(factor))]
@@ -124,6 +136,15 @@ class _Analysis:
                 if operand in self.families:
                     factors[operand] = graph.binary(ADD, factors.get(operand, ZERO), share)
         return found
+
+    def with_values(self, root: int, changes: dict[int, int]) -> int:
+        """A node of a family, with the same coefficients on other values."""
+        graph, new = self.graph, dict(changes)
+        for node in self.varying:
+            if node <= root and node in self.families and not _is_value(graph, node):
+                a, b = graph.left[node], graph.right[node]
+                new[node] = graph.apply(graph.op[node], new.get(a, a), new.get(b, b))
+        return new[root]
 
     def _degree(self, nodes: list[int]) -> int:
         return self.graph.tape(self.graph.bundle(dict.fromkeys(nodes)), self.free).degrees()[-1]
@@ -141,19 +162,24 @@ class _Analysis:
         """trace(C inv(K)) is convex in K where C is semidefinite; and b' inv(K) b in b and K together."""
         if not self._is_affine_and_definite(matrix):
             return 0
-        graph, size = self.graph, len(matrix.rows)
-        parts = [(graph.meanings[value], factor) for value, factor in self._coefficients(node).items()]
+        graph = self.graph
+        parts = [(graph.meanings[value], factor) for value, factor in self.coefficients(node).items()]
         if self._degree([entry for solution, factor in parts for entry in (factor, *solution.load)]):
             return self._sign_with_moving_load(parts, matrix)
-        weights = [[ZERO] * size for _ in range(size)]
-        for (_, row, load), factor in parts:
-            for j, entry in enumerate(load):
-                weights[row][j] = graph.binary(ADD, weights[row][j], graph.binary(MUL, factor, entry))
-        for sign in (1, -1):
-            rows = tuple(tuple(w if sign > 0 else graph.negative(w) for w in row) for row in weights)
-            if Matrix(rows).definiteness(graph, *self.box):
-                return sign
-        return 0
+        return next((s for s in (1, -1) if self.weights(node, s).definiteness(graph, *self.box)), 0)
+
+    def weights(self, node: int, sign: int) -> Matrix:
+        """The C for which sign * node is a constant plus trace(C' inv(K))."""
+        graph, coefficients = self.graph, self.coefficients(node)
+        size = len(graph.meanings[next(iter(coefficients))].load)
+        rows = [[ZERO] * size for _ in range(size)]
+        for value, factor in coefficients.items():
+            (_, i, load), signed = graph.meanings[value], factor if sign > 0 else graph.negative(factor)
+            rows[i] = [
+                graph.binary(ADD, old, graph.binary(MUL, signed, b))
+                for old, b in zip(rows[i], load, strict=True)
+            ]
+        return Matrix(tuple(map(tuple, rows)))
 
     def _sign_with_moving_load(self, parts: list[tuple[Solution, int]], matrix: Matrix) -> int:
         """The coefficients must be one multiple of the load. At a singular matrix it could be 0 / 0."""
@@ -176,7 +202,7 @@ class _Analysis:
         For singular values the weights must rise from 0, since their whole sum is not affine.
         """
         graph, weights = self.graph, [ZERO] * spectrum.size
-        for value, factor in self._coefficients(node).items():
+        for value, factor in self.coefficients(node).items():
             rank = graph.meanings[value].rank
             weights[rank] = graph.binary(ADD, weights[rank], factor)
         if self._degree(list(spectrum.entries)) > 1 or self._degree(weights):

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from fractions import Fraction
 
-from exotic_minmax._expression.graph import ONE, ZERO, Graph
+from exotic_minmax._expression.graph import ONE, Graph
 from exotic_minmax._expression.operations import ADD, COS, DIV, MUL, NEG, SIN, SQR, SUB
 
 Monomial = tuple[int, ...]  # sorted atoms, with repeats; the atom ~n is the reciprocal of node n
@@ -13,6 +13,7 @@ Polynomial = dict[Monomial, Fraction]
 _MOST_PRODUCTS = 100_000  # of two terms: about half a second. After that, products stay atoms.
 _LARGEST_PRODUCT = 400  # terms, where two sums are multiplied out
 _LONGEST_CHAIN = 32  # nodes of one product that are searched for a repeated factor
+_SAFE_RANGE = 1e250  # numbers within it, and its reciprocal, neither overflow nor underflow
 
 
 def combine(a: Polynomial, b: Polynomial, sign: int = 1) -> Polynomial:
@@ -119,15 +120,23 @@ def monomial_node(graph: Graph, monomial: Monomial) -> int:
 
 
 def polynomial_node(graph: Graph, polynomial: Polynomial) -> int | None:
-    """The polynomial as an expression; None if a coefficient is no sum of a few doubles."""
-    total = ZERO
-    for monomial, rest in polynomial.items():
-        parts = []
-        while rest:
-            if len(parts) > 8 or not 1e-290 < abs(rest) < 1e290:
-                return None
-            parts.append(graph.constant(float(rest)))
-            rest -= Fraction(float(rest))
-        term = graph.binary(MUL, graph.fold(ADD, parts), monomial_node(graph, monomial))
-        total = graph.binary(ADD, total, term)
-    return total
+    """The polynomial as an expression; None if a coefficient is of an extreme size."""
+    terms = []
+    for monomial, coefficient in polynomial.items():
+        odd = coefficient.denominator // (coefficient.denominator & -coefficient.denominator)
+        above, below = _dyadic_node(graph, coefficient * odd), _dyadic_node(graph, Fraction(odd))
+        if above is None or below is None:
+            return None
+        terms.append(graph.binary(MUL, graph.binary(DIV, above, below), monomial_node(graph, monomial)))
+    return graph.fold(ADD, terms)
+
+
+def _dyadic_node(graph: Graph, number: Fraction) -> int | None:
+    """A sum of doubles that equals it."""
+    parts = []
+    while number:
+        if not 1 / _SAFE_RANGE < abs(number) < _SAFE_RANGE:
+            return None
+        parts.append(graph.constant(float(number)))
+        number -= Fraction(float(number))
+    return graph.fold(ADD, parts)

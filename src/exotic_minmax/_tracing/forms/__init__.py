@@ -13,3 +13,6 @@ from exotic_minmax._tracing.forms import (  # noqa: F401
     special,
     tables,
 )
+from exotic_minmax._tracing.registry import traced_form
+
+traced_form.deferred["linalg"] = "exotic_minmax._tracing.linear_algebra"

@@ -1,0 +1,116 @@
+"""Determinants, and their logarithms."""
+
+import functools
+import itertools
+import math
+import operator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exotic_minmax._expression.graph import ONE
+from exotic_minmax._expression.matrix_curvature import Determinant, LogDeterminant
+from exotic_minmax._expression.matrix_definite import Matrix
+from exotic_minmax._expression.matrix_gram import outer_products
+from exotic_minmax._expression.matrix_polynomials import polynomial_node
+from exotic_minmax._expression.operations import LOG
+from exotic_minmax._tracing.linear_algebra.entries import (
+    Entries,
+    Entry,
+    as_matrix,
+    each_entry,
+    is_real,
+    lift,
+    like,
+    over_stack,
+    recorder_of,
+    require_matrices,
+    squared_size,
+    total,
+    vector,
+)
+from exotic_minmax._tracing.linear_algebra.factorizations import Minors, safe_elimination
+from exotic_minmax._tracing.registry import traced_form
+from exotic_minmax._tracing.symbols import Complex, Symbol
+
+_ALWAYS_BY_MINORS = 3  # rows: a polynomial has no poles for wide boxes to meet, and this one is short
+_AT_MOST_BY_SQUARES = 5  # rows: the minors of larger ones are long, and their squares may overflow
+_MOST_SQUARES = 130  # enough for 5 observations of 4 parameters with a prior; more cost more than they save
+
+
+class SlogdetResult(NamedTuple):
+    sign: Any
+    logabsdet: Any
+
+
+def _as_sum_of_squares(a: Entries, matrix: Matrix) -> Symbol | None:
+    """Cauchy and Binet: det of the sum of w v v' is a weighted sum of the squared minors of the vectors.
+
+    It cancels far less than any expansion in the entries, which makes its enclosures tight.
+    """
+    recorder, size = recorder_of(a), len(a)
+    graph = recorder.graph
+    is_gram = is_real(a) and 1 < size <= _AT_MOST_BY_SQUARES and matrix.is_symmetric(graph)
+    products = outer_products(matrix.terms(graph), size) if is_gram else None
+    if products is None or not 0 < math.comb(len(products), size) <= _MOST_SQUARES:
+        return None
+    nodes = [[polynomial_node(graph, p) for p in (weight, *entries)] for weight, entries in products]
+    if any(None in row for row in nodes):
+        return None
+    table = each_entry(lambda node: like(a, node), np.array(nodes, dtype=object))
+    minors, columns, squares = Minors(table[:, 1:]), tuple(range(size)), []
+    for rows in itertools.combinations(range(len(table)), size):
+        weight = functools.reduce(operator.mul, table[list(rows), 0])
+        squares.append(weight * squared_size(minors.of(rows, columns)))
+    return total(squares, a)
+
+
+def _factors(a: Entries, matrix: Matrix) -> tuple[list[Entry], bool]:
+    """Numbers whose product is the determinant, and whether they are known to be positive."""
+    if (value := _as_sum_of_squares(a, matrix)) is not None:
+        return [value], False
+    if len(a) > _ALWAYS_BY_MINORS and (elimination := safe_elimination(a, matrix, singular_too=False)):
+        *pivots, last = elimination.pivots
+        return [*pivots, -last if elimination.is_odd else last], elimination.hermitian
+    return [Minors(a).determinant()], False
+
+
+def _determinant(a: Entries) -> Entry:
+    matrix = as_matrix(a)
+    value = functools.reduce(operator.mul, _factors(a, matrix)[0])
+    if is_real(a):
+        recorder_of(a).graph.meanings[value.node] = Determinant(matrix)
+    return value
+
+
+@traced_form("numpy.linalg.det")
+def _numpy_det(a: Any) -> Any:
+    (a,) = lift(a)
+    require_matrices(a)
+    return over_stack(_determinant, a)
+
+
+@traced_form("scipy.linalg.det")
+def _scipy_det(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
+    return _numpy_det(a)
+
+
+def _sign_and_logarithm(a: Entries) -> Entries:
+    """A sum of logarithms, where there are pivots, keeps the range that slogdet is used for."""
+    matrix = as_matrix(a)
+    factors, are_positive = _factors(a, matrix)
+    sign = like(a, ONE) if are_positive else functools.reduce(operator.mul, map(_sign, factors))
+    logarithm = functools.reduce(operator.add, (abs(factor).apply(LOG) for factor in factors))
+    recorder_of(a).graph.meanings[logarithm.node] = LogDeterminant(matrix)
+    return vector([sign, logarithm])
+
+
+def _sign(value: Entry) -> Entry:
+    return value / abs(value) if isinstance(value, Complex) else np.sign(value)
+
+
+@traced_form("numpy.linalg.slogdet")
+def _slogdet(a: Any) -> SlogdetResult:
+    (a,) = lift(a)
+    require_matrices(a)
+    return SlogdetResult(*np.moveaxis(over_stack(_sign_and_logarithm, a), -1, 0))

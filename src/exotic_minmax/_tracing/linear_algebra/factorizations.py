@@ -1,0 +1,163 @@
+"""Three exact ways to take a matrix apart without looking at its values.
+
+A graph cannot pivot. So Gauss's elimination is used only where its pivots are shown not to vanish while the
+matrix is regular. Minors never divide, and Gram-Schmidt divides by 0 only at a singular matrix.
+"""
+
+import functools
+import operator
+
+import numpy as np
+
+from exotic_minmax._expression.graph import ONE
+from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
+from exotic_minmax._tracing.linear_algebra.entries import (
+    Entries,
+    Entry,
+    definiteness,
+    is_zero,
+    like,
+    parts,
+    reciprocal,
+    recorder_of,
+    squared_size,
+    stays_positive,
+    total,
+    vector,
+)
+from exotic_minmax._tracing.refusal import Untraceable
+
+_MOST_MINORS = 20_000  # a full matrix of 14 rows needs fewer for its determinant
+
+
+def back_substitute(upper: Entries, b: Entries) -> Entries:
+    """Solve with the upper triangle of a matrix, for each column of b."""
+    x = b.copy()
+    for k in reversed(range(len(upper))):
+        for j in range(k + 1, len(upper)):
+            if not is_zero(upper[k, j]):
+                x[k] = x[k] - x[j] * upper[k, j : j + 1]
+        x[k] = x[k] * vector([reciprocal(upper[k, k])])
+    return x
+
+
+class Elimination:
+    """a[order] = L U, both held in `factors`. A Hermitian matrix is read from its lower triangle."""
+
+    def __init__(self, a: Entries, order: list[int] | None = None, hermitian: bool = False) -> None:
+        self.order, self.hermitian = order or list(range(len(a))), hermitian
+        self.factors = factors = a[self.order]
+        for k in range(len(a)):
+            if hermitian:
+                factors[k, k] = like(a, factors[k, k].real.node)
+                factors[k, k + 1 :] = vector(entry.conjugate() for entry in factors[k + 1 :, k])
+            used = [j for j in range(k + 1, len(a)) if not is_zero(factors[k, j])]
+            for i in range(k + 1, len(a)):
+                if not is_zero(factors[i, k]):
+                    factors[i, k] = multiplier = factors[i, k] * reciprocal(factors[k, k])
+                    for j in used:
+                        if j <= i or not hermitian:
+                            factors[i, j] = factors[i, j] - multiplier * factors[k, j]
+        self.pivots = list(factors.diagonal())
+
+    def solve(self, b: Entries) -> Entries:
+        y = b[self.order]
+        for i, k in zip(*np.tril_indices(len(y), -1), strict=True):
+            if not is_zero(self.factors[i, k]):
+                y[i] = y[i] - y[k] * self.factors[i, k : k + 1]
+        return back_substitute(self.factors, y)
+
+    @property
+    def is_odd(self) -> bool:
+        """Does the order change the determinant's sign?"""
+        return sum(first > second for k, first in enumerate(self.order) for second in self.order[k:]) % 2 == 1
+
+
+def safe_elimination(a: Entries, matrix: Matrix, singular_too: bool) -> Elimination | None:
+    """An elimination whose pivots do not vanish on the box, unless `singular_too` and a is singular there.
+
+    The leading blocks of a matrix whose symmetric part is definite are regular. So are those of a symmetric
+    semidefinite matrix that is regular itself.
+    """
+    recorder = recorder_of(a)
+    known, symmetric = definiteness(matrix, recorder), matrix.is_symmetric(recorder.graph)
+    if known == Definiteness.DEFINITE or (known and symmetric and singular_too):
+        return Elimination(a, hermitian=symmetric)
+    order = _pivoting_order(a)
+    if order is None:
+        return None
+    elimination = Elimination(a, order)
+    return elimination if all(stays_positive(squared_size(pivot)) for pivot in elimination.pivots) else None
+
+
+def _pivoting_order(a: Entries) -> list[int] | None:
+    """The rows that partial pivoting takes at the centre of the box; None if it fails there."""
+    recorder = recorder_of(a)
+    bounded = np.isfinite(recorder.lower) & np.isfinite(recorder.upper)
+    centre = np.clip(0.0, recorder.lower, recorder.upper)
+    centre[bounded] = recorder.lower[bounded] / 2 + recorder.upper[bounded] / 2
+    values = [complex(*(recorder.graph.tape(p.node).value(centre) for p in parts(entry))) for entry in a.flat]
+    rest, order = np.reshape(values, a.shape), list[int]()
+    with np.errstate(all="ignore"):
+        for k in range(len(a)):
+            row = int(np.argmax(np.abs(rest[:, k])))
+            if not 0 < abs(rest[row, k]) < np.inf:
+                return None
+            rest = rest - np.outer(rest[:, k] / rest[row, k], rest[row])
+            rest[row] = 0
+            order.append(row)
+    return order
+
+
+class Minors:
+    """Determinants of submatrices by Laplace's expansion. Each is built once, and zeros cost nothing."""
+
+    def __init__(self, a: Entries) -> None:
+        self.a, self.all = a, tuple(range(len(a)))
+        self._known: dict[tuple[tuple[int, ...], tuple[int, ...]], Entry] = {((), ()): like(a, ONE)}
+
+    def of(self, rows: tuple[int, ...], columns: tuple[int, ...]) -> Entry:
+        if (rows, columns) not in self._known:
+            if len(self._known) > _MOST_MINORS:
+                raise Untraceable(
+                    f"it takes the determinant of a full matrix of {len(self.a)} rows that may be singular"
+                )
+            terms = []
+            for k, column in enumerate(columns):
+                if not is_zero(self.a[rows[0], column]):
+                    term = self.a[rows[0], column] * self.of(rows[1:], columns[:k] + columns[k + 1 :])
+                    terms.append(-term if k % 2 else term)
+            self._known[rows, columns] = total(terms, self.a)
+        return self._known[rows, columns]
+
+    def determinant(self) -> Entry:
+        return self.of(self.all, self.all)
+
+    def solve(self, b: Entries) -> Entries:
+        """By Cramer's rule."""
+        x, scale = b.copy(), reciprocal(self.determinant())
+        for i, column in np.ndindex(b.shape):
+            terms = [self._cofactor(j, i) * e for j, e in enumerate(b[:, column]) if not is_zero(e)]
+            x[i, column] = total(terms, b) * scale
+        return x
+
+    def _cofactor(self, i: int, j: int) -> Entry:
+        minor = self.of(self.all[:i] + self.all[i + 1 :], self.all[:j] + self.all[j + 1 :])
+        return -minor if (i + j) % 2 else minor
+
+
+def orthogonalized(a: Entries, b: Entries) -> tuple[Entries, Entries]:
+    """The least-squares solution for independent columns, and what it leaves of b.
+
+    Modified Gram-Schmidt on [a, b], which is backward stable, and here takes no square roots.
+    """
+    size, columns = a.shape[1], np.hstack([a, b]).T.copy()
+    triangle = np.empty((size, len(columns)), dtype=object)
+    for k in range(size):
+        triangle[k, k] = like(a, ONE)
+        scale = 1 / functools.reduce(operator.add, map(squared_size, columns[k]))
+        for j in range(k + 1, len(columns)):
+            products = (p.conjugate() * q for p, q in zip(columns[k], columns[j], strict=True))
+            triangle[k, j] = total(products, a) * scale
+            columns[j] = columns[j] - columns[k] * triangle[k, j : j + 1]
+    return back_substitute(triangle[:, :size], triangle[:, size:]), columns[size:].T

@@ -1,0 +1,274 @@
+"""Linear systems and inverses. Each is exact where the matrix is regular, and has a pole where it is not."""
+
+import functools
+import operator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exotic_minmax._expression.graph import ZERO
+from exotic_minmax._expression.matrix_curvature import Pivot, Solution
+from exotic_minmax._expression.operations import SQRT
+from exotic_minmax._tracing.linear_algebra.entries import (
+    Entries,
+    adjoint,
+    as_matrix,
+    definiteness,
+    each_entry,
+    from_triangle,
+    identity,
+    is_real,
+    lift,
+    like,
+    nodes_of,
+    over_stack,
+    recorder_of,
+    require_matrices,
+)
+from exotic_minmax._tracing.linear_algebra.factorizations import (
+    Elimination,
+    Minors,
+    back_substitute,
+    orthogonalized,
+    safe_elimination,
+)
+from exotic_minmax._tracing.refusal import Untraceable
+from exotic_minmax._tracing.registry import traced_form
+
+_ALWAYS_BY_MINORS = 2  # rows: up to here Cramer's rule is as accurate as elimination
+_AT_MOST_BY_MINORS = 6  # rows: beyond, Gram-Schmidt takes fewer operations
+
+
+def solution(a: Entries, b: Entries) -> Entries:
+    """For one square matrix, and each column of b."""
+    if len(a) != len(b):
+        raise ValueError(f"a matrix of {len(a)} rows does not fit a right-hand side of {len(b)}")
+    matrix = as_matrix(a)
+    if len(a) > _ALWAYS_BY_MINORS and (elimination := safe_elimination(a, matrix, singular_too=True)):
+        x = elimination.solve(b)
+    else:
+        x = Minors(a).solve(b) if len(a) <= _AT_MOST_BY_MINORS else orthogonalized(a, b)[0]
+    for column in range(b.shape[1] if is_real(a) else 0):
+        load = nodes_of(b[:, column])
+        for row, node in enumerate(nodes_of(x[:, column])):
+            recorder_of(a).graph.meanings[node] = Solution(matrix, row, load)
+    return x
+
+
+def inverse(a: Entries) -> Entries:
+    return solution(a, identity(a))
+
+
+def _solve_each(solver: Any, a: Any, b: Any) -> Any:
+    """b is one vector, or a stack of matrices."""
+    a, b = lift(a, b)
+    require_matrices(a)
+    return over_stack(solver, a, b[:, None])[..., 0] if b.ndim == 1 else over_stack(solver, a, b)
+
+
+@traced_form("numpy.linalg.solve")
+def _numpy_solve(a: Any, b: Any) -> Any:
+    return _solve_each(solution, a, b)
+
+
+def _band(a: Entries, below: int, above: int) -> Entries:
+    offsets = np.subtract.outer(np.arange(len(a)), np.arange(len(a)))
+    return np.where((-above <= offsets) & (offsets <= below), a, np.full((1, 1), like(a, ZERO)))
+
+
+def _as_assumed(a: Entries, assume_a: str | None, lower: bool) -> Entries:
+    """The matrix that SciPy takes a to be."""
+    if assume_a in (None, "gen", "general", "banded"):
+        return a
+    if assume_a in ("sym", "symmetric", "her", "hermitian", "pos", "positive definite"):
+        return from_triangle(a, lower, conjugated=not assume_a.startswith("sym"))
+    size = len(a)
+    bands = {
+        "diagonal": (0, 0),
+        "tridiagonal": (1, 1),
+        "upper triangular": (0, size),
+        "lower triangular": (size, 0),
+    }
+    if assume_a not in bands:
+        raise ValueError(f"{assume_a} is not a recognized matrix structure")
+    return _band(a, *bands[assume_a])
+
+
+def _assumed_solution(assume_a: str | None, lower: bool, transposed: bool, a: Entries, b: Entries) -> Entries:
+    if transposed and not (is_real(a) and assume_a in (None, "gen", "general")):
+        raise Untraceable("it calls scipy.linalg.solve with `transposed`, for a special or complex matrix")
+    a = _as_assumed(a.T if transposed else a, assume_a, lower)
+    return _definite_solution(a, b) if assume_a in ("pos", "positive definite") else solution(a, b)
+
+
+@traced_form("scipy.linalg.solve")
+def _scipy_solve(
+    a: Any,
+    b: Any,
+    lower: bool = False,
+    overwrite_a: bool = False,
+    overwrite_b: bool = False,
+    check_finite: bool = True,
+    assume_a: str | None = None,
+    transposed: bool = False,
+) -> Any:
+    return _solve_each(functools.partial(_assumed_solution, assume_a, lower, transposed), a, b)
+
+
+@traced_form("numpy.linalg.inv")
+def _numpy_inv(a: Any) -> Any:
+    return _scipy_inv(a)
+
+
+@traced_form("scipy.linalg.inv")
+def _scipy_inv(
+    a: Any,
+    overwrite_a: bool = False,
+    check_finite: bool = True,
+    *,
+    assume_a: str | None = None,
+    lower: bool = False,
+) -> Any:
+    (a,) = lift(a)
+    require_matrices(a)
+    return over_stack(lambda one: _assumed_solution(assume_a, lower, False, one, identity(one)), a)
+
+
+@traced_form("numpy.linalg.matrix_power")
+def _matrix_power(a: Any, n: Any) -> Any:
+    def power(base: Entries) -> Entries:
+        out, base = identity(base), inverse(base) if exponent < 0 else base
+        for bit in f"{abs(exponent):b}":
+            out = out @ out @ base if bit == "1" else out @ out
+        return out
+
+    (a,), exponent = lift(a), operator.index(n)
+    require_matrices(a)
+    return over_stack(power, a)
+
+
+def triangular_solution(a: Entries, b: Entries, lower: bool) -> Entries:
+    if len(a) != len(b):
+        raise ValueError(f"a matrix of {len(a)} rows does not fit a right-hand side of {len(b)}")
+    return back_substitute(a[::-1, ::-1], b[::-1])[::-1] if lower else back_substitute(a, b)
+
+
+@traced_form("scipy.linalg.solve_triangular")
+def _solve_triangular(
+    a: Any,
+    b: Any,
+    trans: Any = 0,
+    lower: bool = False,
+    unit_diagonal: bool = False,
+    overwrite_b: bool = False,
+    check_finite: bool = True,
+) -> Any:
+    def solver(a: Entries, b: Entries) -> Entries:
+        a = np.where(np.eye(len(a), dtype=bool), identity(a), a) if unit_diagonal else a
+        return triangular_solution((a, a.T, adjoint(a))[turn], b, bool(lower) == (turn == 0))
+
+    turn = {0: 0, "N": 0, 1: 1, "T": 1, 2: 2, "C": 2}[trans]
+    return _solve_each(solver, a, b)
+
+
+class _Factor(NamedTuple):
+    """What the last diagonal entry of a Cholesky factor remembers."""
+
+    nodes: tuple[int, ...]
+    matrix: tuple[int, ...]
+
+
+def cholesky_factor(a: Entries) -> Entries:
+    """The lower factor of a Hermitian matrix. It is undefined unless the matrix is semidefinite."""
+    elimination, matrix, meanings = (
+        Elimination(a, hermitian=True),
+        as_matrix(a),
+        recorder_of(a).graph.meanings,
+    )
+    for pivot in elimination.pivots[1:]:
+        meanings.setdefault(pivot.real.node, Pivot(matrix))
+    roots = np.array([[pivot.real.apply(SQRT) for pivot in elimination.pivots]], dtype=object)
+    factor = (_band(elimination.factors, len(a), -1) + identity(a)) * roots
+    meanings[factor[-1, -1].real.node] = _Factor(nodes_of(factor.flat), nodes_of(a.flat))
+    return factor
+
+
+def _definite_solution(a: Entries, b: Entries) -> Entries:
+    """Where a is not definite LAPACK fails, so there the solution must be undefined."""
+    if definiteness(as_matrix(a), recorder_of(a)):
+        return solution(a, b)
+    return _factored_solution(cholesky_factor(a), b)
+
+
+def _factored_solution(factor: Entries, b: Entries) -> Entries:
+    return triangular_solution(adjoint(factor), triangular_solution(factor, b, lower=True), lower=False)
+
+
+@traced_form("numpy.linalg.cholesky")
+def _numpy_cholesky(a: Any, /, *, upper: bool = False) -> Any:
+    return _scipy_cholesky(a, lower=not upper)
+
+
+@traced_form("scipy.linalg.cholesky")
+def _scipy_cholesky(a: Any, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True) -> Any:
+    def factorize(one: Entries) -> Entries:
+        factor = cholesky_factor(from_triangle(one, lower))
+        return factor if lower else adjoint(factor)
+
+    (a,) = lift(a)
+    require_matrices(a)
+    return over_stack(factorize, a)
+
+
+@traced_form("scipy.linalg.cho_factor")
+def _cho_factor(a: Any, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True) -> Any:
+    """SciPy leaves the other triangle unspecified."""
+    return _scipy_cholesky(a, lower), lower
+
+
+@traced_form("scipy.linalg.cho_solve")
+def _cho_solve(c_and_lower: Any, b: Any, overwrite_b: bool = False, check_finite: bool = True) -> Any:
+    def solver(c: Entries, b: Entries) -> Entries:
+        factor = _band(c if lower else adjoint(c), len(c), 0)
+        known = recorder_of(c).graph.meanings.get(factor[-1, -1].real.node)
+        if is_real(c) and isinstance(known, _Factor) and known.nodes == nodes_of(factor.flat):
+            nodes = np.array(known.matrix, dtype=object).reshape(c.shape)
+            return _definite_solution(each_entry(lambda node: like(c, node), nodes), b)
+        return _factored_solution(factor, b)
+
+    c, lower = c_and_lower
+    return _solve_each(solver, c, b)
+
+
+def _solve_for_matrix(system: Entries, q: Entries) -> Entries:
+    """The system acts on the unknown's rows, laid end to end."""
+    return solution(system, q.reshape(-1, 1)).reshape(q.shape)
+
+
+@traced_form("scipy.linalg.solve_sylvester")
+def _solve_sylvester(a: Any, b: Any, q: Any) -> Any:
+    def solver(a: Entries, b: Entries, q: Entries) -> Entries:
+        return _solve_for_matrix(np.kron(a, identity(b)) + np.kron(identity(a), b.T), q)
+
+    a, b, q = lift(a, b, q)
+    require_matrices(a)
+    require_matrices(b)
+    return over_stack(solver, a, b, q)
+
+
+@traced_form("scipy.linalg.solve_continuous_lyapunov")
+def _solve_continuous_lyapunov(a: Any, q: Any) -> Any:
+    a, q = lift(a, q)
+    require_matrices(a)
+    return _solve_sylvester(a, over_stack(adjoint, a), q)
+
+
+@traced_form("scipy.linalg.solve_discrete_lyapunov")
+def _solve_discrete_lyapunov(a: Any, q: Any, method: str | None = None) -> Any:
+    def solver(a: Entries, q: Entries) -> Entries:
+        product = np.kron(a, adjoint(a).T)
+        return _solve_for_matrix(identity(product) - product, q)
+
+    a, q = lift(a, q)
+    require_matrices(a)
+    return over_stack(solver, a, q)

@@ -1,0 +1,165 @@
+"""What is proved of matrices: definiteness, curvature, and the optima that follow."""
+
+import mpmath
+import numpy as np
+import pytest
+import scipy.linalg as sla
+from matrix_models import traced
+
+from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature
+from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
+from exotic_minmax._expression.operations import ADD, MUL, SIN
+
+la = np.linalg
+RNG = np.random.default_rng(3)
+BARS, LOAD, FREE = RNG.normal(size=(5, 4)), RNG.normal(size=4), np.arange(5)
+ANY = RNG.normal(size=(5, 4, 4))
+LOWER, UPPER = np.array([0.05] * 5 + [0.5]), np.array([1.0] * 5 + [2.0])
+
+
+def stiffness(v):
+    """Rounded outer products, which are not exactly semidefinite."""
+    return sum(v[5] * x * np.outer(bar, bar) for x, bar in zip(v, BARS, strict=False))
+
+
+def information(v):
+    """A Gram matrix, whose two triangles are different nodes."""
+    times = np.arange(1.0, 6)
+    rows = np.column_stack([np.ones(5), np.exp(-v[5] * times) - 0.3, times / (v[5] + times)])
+    return rows.T @ (v[:5, None] * rows)
+
+
+def general(v):
+    return np.tensordot(v[:5], ANY, 1) + v[5] * np.eye(4)
+
+
+def symmetric(v):
+    return general(v) + general(v).T
+
+
+def turning(v):
+    return np.array([np.cos(v[5]), np.sin(v[5]), 0, 1])
+
+
+def compliance(matrix, load):
+    return load @ la.solve(matrix, load)
+
+
+SHAPES = [
+    (CONVEX, lambda v: compliance(stiffness(v), LOAD)),
+    (CONVEX, lambda v: compliance(stiffness(v), turning(v)) + v[:5].sum()),
+    (CONVEX, lambda v: compliance(stiffness(v), LOAD + v[:4])),
+    (CONVEX, lambda v: compliance(stiffness(v)[:2, :2], LOAD[:2])),
+    (CONVEX, lambda v: LOAD @ la.inv(stiffness(v)) @ LOAD),
+    (CONVEX, lambda v: 0.5 * np.sum(sla.cho_solve(sla.cho_factor(stiffness(v)), LOAD) * LOAD)),
+    (CONVEX, lambda v: LOAD @ sla.solve(stiffness(v), LOAD, assume_a="pos")),
+    (CONVEX, lambda v: np.trace(BARS[:2] @ la.solve(stiffness(v), BARS[:2].T))),
+    (CONVEX, lambda v: np.trace(la.inv(information(v)))),
+    (CONVEX, lambda v: np.diag(la.inv(information(v))).max()),
+    (CONCAVE, lambda v: -v[5] * compliance(information(v), turning(v)[:3])),
+    (CONCAVE, lambda v: la.slogdet(information(v))[1]),
+    (CONCAVE, lambda v: la.slogdet(stiffness(v))[1]),
+    (CONCAVE, lambda v: np.log(la.det(information(v)))),
+    (CONCAVE, lambda v: la.det(stiffness(v)) ** 0.25),
+    (CONVEX, lambda v: 1 / la.det(stiffness(v))),
+    (CONCAVE, lambda v: 2 * np.log(np.diag(la.cholesky(stiffness(v)))).sum()),
+    (CONVEX, lambda v: la.eigvalsh(general(v))[-1]),
+    (CONVEX, lambda v: la.eigvalsh(general(v) + 1j * general(v).T).max()),
+    (CONCAVE, lambda v: la.eigvalsh(information(v)).min()),
+    (CONCAVE, lambda v: la.eigvalsh(general(v)[:2, :2])[0]),
+    (CONVEX, lambda v: la.eigvalsh(general(v))[-2:].sum()),
+    (CONVEX, lambda v: np.ptp(la.eigvalsh(general(v)))),
+    (CONVEX, lambda v: np.abs(la.eigvalsh(general(v))).max()),
+    (CONVEX, lambda v: la.norm(general(v), 2)),
+    (CONVEX, lambda v: la.norm(general(v)[:2] + 1j * general(v)[2:], 2)),
+    (CONVEX, lambda v: la.svd(general(v), compute_uv=False).sum()),
+    (0, lambda v: compliance(symmetric(v), LOAD)),
+    (0, lambda v: compliance(stiffness(v) + np.triu(ANY[0], 1) - np.triu(ANY[0], 1).T, LOAD)),
+    (0, lambda v: compliance(stiffness(v**2), LOAD)),
+    (0, lambda v: compliance(stiffness(v), LOAD * np.sin(9 * v[0]))),
+    (0, lambda v: la.solve(stiffness(v), LOAD)[0]),
+    (0, lambda v: (LOAD + v[:4]) @ la.solve(stiffness(v), LOAD)),
+    (0, lambda v: v[0] * compliance(stiffness(v), LOAD)),
+    (0, lambda v: (v[5] - 1) * compliance(stiffness(v), LOAD)),
+    (0, lambda v: la.inv(stiffness(v))[0, 1]),
+    (0, lambda v: la.slogdet(symmetric(v))[1]),
+    (0, lambda v: la.det(stiffness(v)) ** 0.5),
+    (0, lambda v: la.eigvalsh(general(v))[1]),
+    (0, lambda v: la.eigvalsh(general(v))[:3].max()),
+    (0, lambda v: np.abs(la.eigvalsh(general(v))[1:]).max()),
+    (0, lambda v: la.eigvalsh(general(np.sin(5 * v)))[-1]),
+    (0, lambda v: la.svd(general(v), compute_uv=False)[-1]),
+    (0, lambda v: np.ptp(la.svd(general(v), compute_uv=False))),
+]
+
+
+@pytest.mark.parametrize("number", range(len(SHAPES)))
+def test_curvature_is_shown_where_it_holds(number):
+    shape, function = SHAPES[number]
+    curvature = Curvature(*traced(function, LOWER, UPPER), FREE, LOWER, UPPER)
+    assert [kind for kind in (CONVEX, CONCAVE) if curvature.shows(kind)] == [shape] * bool(shape)
+    for first, second in np.random.default_rng(0).uniform(LOWER, UPPER, (20 * bool(shape), 2, 6)):
+        second[5] = first[5]
+        sag = function(first) + function(second) - 2 * function((first + second) / 2)
+        assert (sag if shape == CONVEX else -sag) >= 0
+
+
+def test_definiteness_is_proved_again_on_a_wider_box():
+    graph, node = traced(lambda v: compliance(stiffness(v), LOAD), LOWER, UPPER)
+    assert not Curvature(graph, node, FREE, LOWER - 0.1, UPPER).shows(CONVEX)
+
+
+def test_rounded_outer_products_are_not_taken_to_be_semidefinite():
+    lower = np.array([0.0] * 5 + [0.5])
+    graph, node = traced(lambda v: compliance(stiffness(v), LOAD), lower, UPPER)
+    assert not Curvature(graph, node, FREE, lower, UPPER).shows(CONVEX)
+
+
+def random_matrix(graph, rng, size):
+    """A few weighted outer products, and a ridge or a fault of any size."""
+    atoms = [graph.variable(0), graph.variable(1), graph.unary(SIN, graph.variable(2)), graph.constant(1.0)]
+    atoms.append(graph.binary(ADD, atoms[0], atoms[2]))
+    rows = np.zeros((size, size), dtype=int)
+    for _ in range(rng.integers(1, 6)):
+        weight, numbers = rng.choice(atoms), rng.normal(size=size)
+        column = [graph.binary(MUL, graph.constant(c), int(rng.choice(atoms))) for c in numbers]
+        is_rounded = rng.random() < 0.4
+        for i, j in np.ndindex(size, size):
+            outer = (
+                graph.constant(numbers[i] * numbers[j])
+                if is_rounded
+                else graph.binary(MUL, column[i], column[j])
+            )
+            rows[i, j] = graph.binary(ADD, int(rows[i, j]), graph.binary(MUL, int(weight), outer))
+    for i in range(size):
+        shift = rng.choice([0, 0, 0, 1e-3, 1e-12, 1e-17, -1e-17, -1e-3])
+        rows[i, i] = graph.binary(ADD, int(rows[i, i]), graph.constant(shift))
+    return Matrix(tuple(map(tuple, rows.tolist())))
+
+
+def exact_values(graph, nodes, point):
+    values = {}
+    for node in graph.tape(graph.bundle(nodes)).nodes()[0]:
+        op, a, b = graph.op[node], values.get(graph.left[node]), values.get(graph.right[node])
+        if node in (variables := [graph.variable(k) for k in range(3)]):
+            values[node] = mpmath.mpf(point[variables.index(node)])
+        elif graph.number(node) is not None:
+            values[node] = mpmath.mpf(graph.number(node))
+        else:  # anything else is a product, a square, or the bundle
+            values[node] = a + b if op == ADD else mpmath.sin(a) if op == SIN else a * b
+    return [values[node] for node in nodes]
+
+
+def test_no_matrix_is_called_more_definite_than_it_is():
+    rng, verdicts = np.random.default_rng(0), []
+    for _ in range(150):
+        graph, size = Graph(), int(rng.integers(2, 4))
+        matrix, lower = random_matrix(graph, rng, size), rng.choice([-1e-9, 0, 0, 0.5], 3)
+        verdicts.append(matrix.definiteness(graph, lower, lower + 1))
+        for corner in np.ndindex(2, 2, 2) if verdicts[-1] else ():
+            with mpmath.workdps(90):
+                entries = np.reshape(exact_values(graph, matrix.nodes, lower + corner), (size, size))
+                least = min(mpmath.eigsy(mpmath.matrix(entries.tolist()), eigvals_only=True))
+                assert least > (1e-80 if verdicts[-1] == Definiteness.DEFINITE else -1e-80)
+    assert all(verdicts.count(verdict) >= 5 for verdict in Definiteness)
