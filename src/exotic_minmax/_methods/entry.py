@@ -1,5 +1,6 @@
 """Prepare a problem, hand it to its method, and check what comes back."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,13 +11,15 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
 from exotic_minmax._expression.arithmetic import standard_arithmetic
+from exotic_minmax._methods.counterpart.route import Route
 from exotic_minmax._methods.last_check import checked, searched
 from exotic_minmax._methods.reporting import WORST_CASE
 from exotic_minmax._methods.run import Run
 from exotic_minmax._methods.screening import require_bounded_uncertainty, require_defined
 from exotic_minmax._methods.trace_check import trace_mismatch
-from exotic_minmax._methods.traced import Traced
+from exotic_minmax._methods.traced import Superseded, Traced
 from exotic_minmax._methods.verdict import Verdict
+from exotic_minmax._model.model import Model
 from exotic_minmax._model.options import Options
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
@@ -24,7 +27,7 @@ from exotic_minmax._model.wording import Wording
 from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.instance import Instance
 
-_TRACING_CALLS = 5  # one on symbols, and four to check the trace
+_CHECKING_CALLS = 4
 
 
 @contextmanager
@@ -37,7 +40,11 @@ def solving() -> Iterator[None]:
 @solving()
 def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
     run = new_run(problem, options)
-    convexity, wording = analysed(run)
+    traced = functools.cache(lambda: _model(run))
+    route = Route(run, traced)
+    if result := route.solve():
+        return checked(run, result, None)
+    convexity, wording = analysed(run, model=traced())
     name = "exchange" if run.options.method == "auto" else run.options.method
     if name in ("gda", "agp"):
         from exotic_minmax._methods.gradient import solve_by_gradients
@@ -47,14 +54,21 @@ def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
         from exotic_minmax._methods.black_box.driver import solve_black_box
 
         return solve_black_box(name, run, convexity.instance, wording)
-    return checked(run, run.drive(Traced(name, run, convexity, wording)), convexity.instance)
+    try:
+        result = run.drive(Traced(name, run, convexity, wording, lambda: route.solve(at_any_size=True)))
+    except Superseded as superseded:
+        result = superseded.result
+    return checked(run, result, convexity.instance)
 
 
 @solving()
 def assess_decision(problem: Problem, x: Any, options: dict[str, Any]) -> Result:
     run = new_run(problem, options)
     point = problem._x.flatten(x.x if isinstance(x, Result) else x)
-    convexity, wording = analysed(run, point)
+    traced = functools.cache(lambda: _model(run, point))
+    if result := Route(run, traced).assess(point):
+        return checked(run, result, None)
+    convexity, wording = analysed(run, point, traced())
     if not convexity.instance.is_traced:
         from exotic_minmax._methods.black_box.driver import assess_black_box
 
@@ -66,7 +80,8 @@ def assess_decision(problem: Problem, x: Any, options: dict[str, Any]) -> Result
 
 @solving()
 def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> Verdict:
-    from exotic_minmax._methods.verification import Verification, stated_basis
+    from exotic_minmax._methods.claims import stated_basis
+    from exotic_minmax._methods.verification import Verification
 
     if not isinstance(result, Result):
         raise InputError(f"verify needs a Result (see Result.from_json); got {shorten(repr(result))}.")
@@ -77,14 +92,18 @@ def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> 
         scenarios = [problem._y.flatten(case.y) for case in result.worst_cases]
     except InputError as error:
         return Verdict((f"The result does not fit this problem. {error}",))
-    convexity, wording = analysed(run, x if result.method == WORST_CASE else None)
-    if not convexity.instance.is_traced:
-        return Verdict(
-            (f"Nothing can be proved, since f cannot be traced: {wording.model.untraced_because}.",)
-        )
-    if found := searched(run, result, convexity.instance):
+    beside, instance = x if result.method == WORST_CASE else None, None
+    traced = functools.cache(lambda: _model(run, beside))
+    if (verdict := Route(run, traced).verify(result, x, scenarios)) is None:
+        convexity, wording = analysed(run, beside, traced())
+        if not (instance := convexity.instance).is_traced:
+            return Verdict(
+                (f"Nothing can be proved, since f cannot be traced: {wording.model.untraced_because}.",)
+            )
+        verdict = Verification(run, convexity, wording, result).verdict(x, scenarios)
+    if verdict and (found := searched(run, result, instance)):
         return Verdict((f"A direct call shows that a claim is false: {found}.",))
-    return Verification(run, convexity, wording, result).verdict(x, scenarios)
+    return verdict
 
 
 def new_run(problem: Problem, keywords: dict[str, Any]) -> Run:
@@ -94,28 +113,28 @@ def new_run(problem: Problem, keywords: dict[str, Any]) -> Run:
     return Run(problem, Options.from_keywords(problem._keywords(keywords)))
 
 
-def analysed(run: Run, beside: Floats | None = None) -> tuple[Convexity, Wording]:
-    """Trace f unless it is a black box, make the sets ready, and screen the problem."""
-    instance = _instance(run, beside)
-    convexity = Convexity(instance, run.options.assume, run.deadline)
-    wording = Wording(run.problem, instance.model)
+def analysed(run: Run, beside: Floats | None = None, model: Model | None = None) -> tuple[Convexity, Wording]:
+    """Make the sets ready, check the trace, and screen the problem. A black box's model has no objective."""
+    instance = Instance(model or _model(run, beside), run.analysis_deadline, beside)
+    needs_check = instance.is_traced and run.problem._parsed is None and instance.X.anchor is not None
+    if needs_check and (mismatch := trace_mismatch(run, instance)):
+        instance.model = replace(instance.model, objective=None, for_all=(), untraced_because=mismatch)
+    convexity, wording = (
+        Convexity(instance, run.options.assume, run.deadline),
+        Wording(run.problem, instance.model),
+    )
     require_bounded_uncertainty(convexity, wording, run.analysis_deadline)
     if instance.is_traced:
-        require_defined(instance, wording, run.deadline)
+        require_defined(instance, wording, run.analysis_deadline)
     return convexity, wording
 
 
-def _instance(run: Run, beside: Floats | None) -> Instance:
-    """Its model has no objective if f is a black box. The run counts the calls of f made here."""
-    problem, options, deadline = run.problem, run.options, run.analysis_deadline
-    if problem._parsed is not None:
-        return Instance(problem._model(trace=not options.black_box), deadline, beside)
-    if options.black_box or options.vectorized:
-        return Instance(problem._model(trace=False), deadline, beside)
-    if options.max_evals is not None and options.max_evals <= _TRACING_CALLS:
-        cause = f"max_evals leaves no room for the {_TRACING_CALLS} calls that trace it and check the trace"
-        return Instance(replace(problem._model(trace=False), untraced_because=cause), deadline, beside)
-    instance, run.direct_calls = Instance(problem._model(), deadline, beside), 1
-    if instance.is_traced and instance.X.anchor is not None and (mismatch := trace_mismatch(run, instance)):
-        instance.model = replace(instance.model, objective=None, for_all=(), untraced_because=mismatch)
-    return instance
+def _model(run: Run, beside: Floats | None = None) -> Model:
+    """Trace f, unless it is a black box."""
+    problem, options = run.problem, run.options
+    if options.black_box or (options.vectorized and problem._parsed is None):
+        return problem._model(trace=False)
+    if options.max_evals is not None and options.max_evals <= _CHECKING_CALLS and problem._parsed is None:
+        cause = f"max_evals leaves no room for the {_CHECKING_CALLS} calls that check its trace"
+        return replace(problem._model(trace=False), untraced_because=cause)
+    return problem._model()

@@ -22,7 +22,7 @@ from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.membership import Domain
 
 _TIME_SHARE, _MOST_SECONDS, _MOST_CALLS = 0.04, 0.1, 1000  # of a solve; one call is made in any case
-_SEARCH_SECONDS, _SEARCH_CALLS, _DRAWS_BEFORE_ASCENT = 2.0, 3000, 300  # of `verify`
+_SEARCH_SECONDS, _SEARCH_CALLS, _DRAWS_BEFORE_ASCENT = 1.0, 600, 150  # of `verify`
 _DECISION_EVERY = 4  # so many calls, one is at another decision
 _ROUNDING = 1e-9  # relative: what a library's own algorithm may lose, as in a linear solve
 _WIGGLE = 1e-13  # relative: the box on which the trace is enclosed, to see what rounding can do
@@ -192,7 +192,8 @@ class DirectCheck:
     def _enclosures(self, x: Floats, y: Floats, constraints: bool) -> list[tuple[float, float]]:
         assert self.instance is not None
         instance, v = self.instance, np.concatenate([x, y])
-        nodes = instance.model.for_all if constraints else [instance.objective]
+        objective, *for_all = instance.model.as_written or instance.functions
+        nodes = for_all if constraints else [objective]
         return [instance.graph.tape(node).enclosure(*_around(v)) for node in nodes]
 
     def _doubt(self, x: Floats, y: Floats, value: float, constraints: bool) -> float:

@@ -52,12 +52,13 @@ class Run:
 
     def drive(self, method: Method) -> Result:
         """However the method ends, its best is saved and returned."""
-        self._method = method
+        outer, self._method = self._method, method
         try:
             ending = self._ending_of(method)
             method.wind_up(ending)
             return self._result(ending, is_final=True)
         finally:
+            self._method = outer
             method.save(now=True)
             if self._display is not None:
                 self._display.close()

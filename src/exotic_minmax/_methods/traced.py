@@ -1,6 +1,7 @@
 """The methods that end in a proof: exchange, and EXOTIC's tree followed by exchange."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from exotic_minmax._arrays import Floats
@@ -9,28 +10,48 @@ from exotic_minmax._methods.reporting import Standing
 from exotic_minmax._methods.run import WIND_UP_SECONDS, Method, Run
 from exotic_minmax._methods.starts import given_start
 from exotic_minmax._methods.worst_cases import conflicting_cases, worst_cases
+from exotic_minmax._model.result import Result
 from exotic_minmax._model.status import Stop
 from exotic_minmax._model.wording import Wording
 from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.decision import Guarantee
-from exotic_minmax._proof.slices import Resumable, finish
+from exotic_minmax._proof.outer import Inner
+from exotic_minmax._proof.slices import Resumable
 from exotic_minmax._search.separation import Candidate
 
 if TYPE_CHECKING:
     from exotic_minmax._methods.checkpoints.traced import TracedArchive
     from exotic_minmax._methods.exotic import ExoticTree
 
+_RIVAL_WORK = 3e7  # within it the exchange is quicker than setting up another method
 _EVERY_SLICE = 200  # so many slices are each reported; after them, one for each _REPORT_WORK
 _REPORT_WORK = 5e7
 _FIRST_BRIEF_PROOF, _BRIEF_SHARE = 5e8, 0.03  # as its work doubles, a long run bounds its best decision
 
 
+class Superseded(Exception):
+    """Another method has solved the problem."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+
 class Traced(Method):
-    def __init__(self, name: str, run: Run, convexity: Convexity, wording: Wording) -> None:
+    """`rival` is another method, which is tried once if this one does not end soon. It may decline."""
+
+    def __init__(
+        self,
+        name: str,
+        run: Run,
+        convexity: Convexity,
+        wording: Wording,
+        rival: Callable[[], Result | None] = lambda: None,
+    ) -> None:
         self.name, self.run, self.convexity, self.wording = name, run, convexity, wording
         self.instance = instance = convexity.instance
-        self.details: dict[str, Any] = {"problem_class": convexity.problem_class}
-        self.exchange = Exchange(convexity, wording, run.options, run.deadline)
+        self.inner, self._rivals = Inner(convexity, whole=name == "exotic"), [rival]
+        self.details: dict[str, Any] = {"problem_class": self.inner.convexity.problem_class}
+        self.exchange = Exchange(self.inner, wording, run.options)
         self.start, first = given_start(run, instance, "x0"), given_start(run, instance, "y0")
         self.scenarios: list[Floats] = [] if first is None else [first]
         self.tree: ExoticTree | None = None
@@ -41,7 +62,7 @@ class Traced(Method):
         if run.options.checkpoint is not None:
             from exotic_minmax._methods.checkpoints import traced
 
-            self.archive = traced.TracedArchive(run.problem, self.exchange)
+            self.archive = traced.TracedArchive(run, instance.model, self.exchange)
             self.start = self.start if self.archive.x is None else self.archive.x
             self.details["resumed_scenarios"] = len(self.exchange.scenarios)
 
@@ -52,11 +73,9 @@ class Traced(Method):
         try:
             self._follow(self._steps)
         except Stop as stop:
-            if stop.status in (
-                "stalled",
-                "converged",
-            ):  # an engine that ran out of time seems to have stalled
-                self.run.check()
+            if stop.status in ("stalled", "converged"):
+                self.run.check()  # an engine that ran out of time seems to have stalled
+                self._try_rival()
             raise
         return Stop("stalled")
 
@@ -73,11 +92,17 @@ class Traced(Method):
         if self.archive is not None and tree.is_finished:
             self.archive.keep_tree(tree.details(), self.scenarios, self.start)
 
+    def _try_rival(self) -> None:
+        if self._rivals and (result := self._rivals.pop()()) is not None:
+            raise Superseded(result)
+
     def _follow(self, steps: Resumable[None]) -> None:
         run, exchange = self.run, self.exchange
         work, next_report, next_proof = 0.0, 0.0, _FIRST_BRIEF_PROOF
         for done in steps:
             self.slices, work = self.slices + 1, work + done.work
+            if work > _RIVAL_WORK:
+                self._try_rival()
             if work > next_proof:
                 exchange.prove_briefly(run.deadline, _BRIEF_SHARE * work)
                 next_proof = 2 * work
@@ -85,33 +110,34 @@ class Traced(Method):
                 run.tick(exchange.separation.evaluations)
                 continue
             next_report = work + _REPORT_WORK
-            if run.is_watched:
-                exchange.certify_latest()
+            if run.is_watched and exchange.descents.latest is not None:
+                exchange.bracket.certify(exchange.descents.latest, -math.inf)
             self._note_history()
             run.pause(exchange.separation.evaluations)
 
     def wind_up(self, ending: Stop) -> None:
-        exchange = self.exchange
-        if exchange.lower.value < exchange.target and ending.status != "unbounded":
-            if ending.status == "time_limit":
-                finish(exchange.last_proof())
-            exchange.wind_up(self.start if self.tree is None else self.tree.outcome()[1], WIND_UP_SECONDS)
+        if not self.exchange.bracket.is_closed and ending.status != "unbounded":
+            self.exchange.wind_up(
+                self.start if self.tree is None else self.tree.outcome()[1], WIND_UP_SECONDS
+            )
 
     def save(self, now: bool = False) -> None:
         if self.archive is not None:
             self.archive.update(now)
 
     def standing(self, is_final: bool) -> Standing:
-        exchange, sign = self.exchange, self.wording.sign
+        exchange, bracket = self.exchange, self.exchange.bracket
         details = self.details | (self.tree.details() if self.tree else {})
-        details |= {"rules": list(exchange.prover.rules_used), "history": self._history()}
-        standing = Standing(lower=exchange.lower, rounds=exchange.rounds, details=details)
+        details |= {"rules": list(bracket.prover.rules_used), "history": self._history()}
+        standing = Standing(
+            lower=self.inner.bound(bracket.lower), rounds=exchange.descents.rounds, details=details
+        )
         standing.evaluations = exchange.separation.evaluations
-        if exchange.ray is not None:
+        if bracket.ray is not None:
             details["ray"] = {
-                "direction": exchange.ray.direction.tolist(),
-                "decisions": [x.tolist() for x in exchange.ray.decisions],
-                "worst_case_bounds": [sign * bound for bound in exchange.ray.bounds],
+                "direction": bracket.ray.direction.tolist(),
+                "decisions": [x.tolist() for x in bracket.ray.decisions],
+                "worst_case_bounds": [self.wording.sign * bound for bound in bracket.ray.bounds],
             }
         if (best := exchange.best) is not None:
             self._state_decision(standing, best)
@@ -121,22 +147,25 @@ class Traced(Method):
 
     def _state_decision(self, standing: Standing, best: Candidate) -> None:
         guarantee = best.guarantee or Guarantee(None)
-        standing.x, standing.cases = best.x, worst_cases(self.exchange, best)
-        standing.value = max(best.worst, *(case.value for case in standing.cases))
-        standing.upper, standing.violation = guarantee.upper, guarantee.violation
+        standing.x, standing.cases = best.x, worst_cases(self.instance, self.exchange, best)
+        standing.value = max(self.inner.value(best.worst), *(case.value for case in standing.cases))
+        standing.upper, standing.violation = self.inner.bound(guarantee.upper), guarantee.violation
         standing.violation_found = best.excess
 
     def _note_history(self) -> None:
-        exchange = self.exchange
+        bracket, descents = self.exchange.bracket, self.exchange.descents
         best, level = (
-            exchange.incumbent or exchange.hopeful,
-            exchange.latest.level if exchange.latest else -math.inf,
+            bracket.incumbent or descents.hopeful,
+            descents.latest.level if descents.latest else -math.inf,
         )
-        bounds = exchange.lower.value, exchange.upper.value
-        self.history.append((self.run.seconds, *bounds, level, best.worst if best else math.inf))
+        values = bracket.lower.value, bracket.upper.value, level, best.worst if best else math.inf
+        self.history.append((self.run.seconds, *values))
 
     def _history(self) -> dict[str, list[float]]:
         """By slice: the proved bounds, the master problem's value, and the best decision's worst case."""
         sign, rows = self.wording.sign, self.history[:: len(self.history) // (2 * _EVERY_SLICE) + 1]
-        names = ("seconds", *("lower", "upper")[:: int(sign)], "master", "value")
-        return {name: [row[k] * (sign if k else 1) for row in rows] for k, name in enumerate(names)}
+        names = (*("lower", "upper")[:: int(sign)], "master", "value")
+        columns = {
+            name: [sign * self.inner.value(row[1 + k]) for row in rows] for k, name in enumerate(names)
+        }
+        return {"seconds": [row[0] for row in rows]} | columns

@@ -18,6 +18,7 @@ from exotic_minmax._model.wording import Wording
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, SOLVER, Basis, Bound
 from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.decision import WorstCaseProver, value_reached
+from exotic_minmax._proof.outer import Inner
 from exotic_minmax._proof.slices import StopRule, finish
 from exotic_minmax._search.separation import Candidate, Separation
 
@@ -107,20 +108,23 @@ class Verification(Claims):
         if math.isfinite(floor):
             slack = min(self._stated_tolerance(), self.ceiling - floor)
             options = replace(options, rtol=0.0, atol=slack / _FINER if slack > 0 else math.ulp(floor))
-        claim = None if status == "unbounded" else floor
-        exchange = Exchange(self.convexity, self.wording, options, self.run.deadline, claim, self.basis)
+        inner = Inner(self.convexity, whole=self.result.method == "exotic")
+        exchange = Exchange(
+            inner, self.wording, options, None if status == "unbounded" else inner.level(floor), self.basis
+        )
         try:
             for _ in exchange.solve() if status == "unbounded" else exchange.solve(scenarios, x):
                 self.run.check()
         except Stop:
             pass  # what was proved by then decides
+        bracket, against = exchange.bracket, ""
         if status == "unbounded":
-            self._conclude("That the problem is unbounded", exchange.ray is not None, INTERVAL)
+            self._conclude("That the problem is unbounded", bracket.ray is not None, INTERVAL)
             return
-        better, against = exchange.incumbent if exchange.upper.value < floor else None, ""
-        if better is not None:
+        lower, upper = inner.bound(bracket.lower), inner.bound(bracket.upper)
+        if bracket.incumbent is not None and upper.value < floor:
             against = (
-                f"{self.run.problem._x.describe(better.x)} achieves {self.sign * exchange.upper.value:.10g}"
+                f"{self.run.problem._x.describe(bracket.incumbent.x)} achieves {self.sign * upper.value:.10g}"
             )
         claimed = "That the problem is infeasible" if floor == math.inf else self.floor_claim
-        self._conclude(claimed, exchange.lower.value >= floor, exchange.lower.basis, against)
+        self._conclude(claimed, lower.value >= floor, lower.basis, against)

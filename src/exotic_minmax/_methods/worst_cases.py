@@ -10,6 +10,7 @@ from exotic_minmax._methods.exchange import Exchange
 from exotic_minmax._methods.reporting import Case
 from exotic_minmax._model.program import Solution
 from exotic_minmax._model.region import Region
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._search.separation import Candidate, Separation
 
 _SAME_POINT = 1e-6  # of a variable's scale
@@ -50,10 +51,14 @@ def _merged(region: Region, held: list[tuple[Floats, float, bool]]) -> list[tupl
     ]
 
 
-def worst_cases(exchange: Exchange, best: Candidate) -> list[Case]:
-    instance, solution = exchange.instance, best.solution
+def worst_cases(instance: Instance, exchange: Exchange, best: Candidate) -> list[Case]:
+    solution = best.solution
     cases = _merged(instance.Y.components[0].region, _held(exchange.separation, solution)) if solution else []
-    if not cases or solution is None or best.worst > solution.value + exchange.tolerance_at(best.worst):
+    if (
+        not cases
+        or solution is None
+        or best.worst > solution.value + exchange.bracket.tolerance_at(best.worst)
+    ):
         peak = best.peaks[0][0]  # the rounds have not converged, so their weights mean nothing yet
         cases = [(y, None) for y, _ in [peak.search.component.admit(peak.y) or (peak.y, None), *cases]]
     if best.excess > 0:
@@ -64,8 +69,8 @@ def worst_cases(exchange: Exchange, best: Candidate) -> list[Case]:
 
 def conflicting_cases(exchange: Exchange) -> list[Case]:
     separation, found = exchange.separation, list[Floats]()
-    for component, relaxation in exchange.relaxations.items():
-        descent = exchange.descents.get(component)
+    for component, relaxation in exchange.bracket.relaxations.items():
+        descent = exchange.descents.best_on.get(component)
         if relaxation.convexity and descent and descent.solution:
             found += [y for y, _, _ in _held(separation, descent.solution)]
         else:

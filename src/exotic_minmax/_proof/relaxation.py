@@ -9,15 +9,20 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._model.program import OBJECTIVE, UNDEFINED, Program, Solution
+from exotic_minmax._model.region import Region
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, Basis, Bound, is_at_least, weakest
-from exotic_minmax._proof.branching import GlobalSolver
 from exotic_minmax._proof.certificate import convex_bound
 from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.far_field import confined
+from exotic_minmax._proof.global_master import GlobalMaster, Policy
+from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.membership import Component, Domain
 from exotic_minmax._proof.mint import at_least
 from exotic_minmax._proof.scenarios import Scenarios
 from exotic_minmax._proof.slices import Resumable, StopRule, after_each
+from exotic_minmax._rewrite.symmetry import orderings
 
+_MAX_POLICY_SIZE = 64
 _WORK_WITHOUT_BOUNDS = 2e8  # branching seldom ends on an unbounded box, unless it ends soon
 
 
@@ -36,7 +41,11 @@ class Relaxation:
         self.rival: Floats | None = None
         self.limit = ""  # what ended the last branching early, if anything
         self._own = self.program.own_rows(np.zeros(component.width))
-        self._solver: GlobalSolver | None = None
+        self.policies: list[Policy] = []
+        self._box_in_y = _box_in_y(convexity.instance)
+        self._global: GlobalMaster | None = None
+        self._is_hard = False
+        self._outside = math.inf  # bounds the decisions that the queue's region leaves out
         self._target = -math.inf  # the queue has set aside what lies above it
         self._basis = INTERVAL  # of all the scenarios that the queue has used
 
@@ -59,24 +68,59 @@ class Relaxation:
                     least = math.inf if least > 0 else -math.inf
                 self._raise_to(at_least(least, weakest(*memberships)))
 
-    def branch(self, scenarios: Scenarios, stop: StopRule) -> Resumable[None]:
+    def branch(self, scenarios: Scenarios, stop: StopRule, best: Floats) -> Resumable[None]:
         """Prove that no decision beats the target, or find a `rival` that does against these scenarios.
 
         `lower` rises slice by slice. The queue of boxes is kept for the next call, since more scenarios
         only raise its bounds.
         """
-        if self._solver is None or stop.target > self._target:
-            self._solver, self._basis = GlobalSolver(self.program), INTERVAL
+        if self._global is None or stop.target > self._target or not self._global.region.is_bounded:
+            self._basis = INTERVAL
+            self._global = yield from self._global_master(scenarios, stop, best)
         self._target, self._basis = stop.target, weakest(self._basis, *set(scenarios.bases))
-        if not self.region.is_bounded:
+        if not self._global.region.is_bounded:
             stop = replace(stop, work=min(stop.work, _WORK_WITHOUT_BOUNDS))
-        solver, rows = self._solver, scenarios.rows.joined(self._own)
+        solver, rows = self._global.solver, self._global.rows(scenarios.rows, self.policies)
         found = yield from after_each(
             solver.refute(rows, stop, self.component.start),
-            lambda: self._raise_to(solver.bound.resting_on(self._basis)),
+            lambda: self._raise_by_branching(solver.bound),
         )
-        self._raise_to(found.bound.resting_on(self._basis))
-        self.rival, self.limit = found.point if found.value < stop.target else None, found.limit
+        self._raise_by_branching(found.bound)
+        self.rival, self.limit = None if found.value >= stop.target else found.point, found.limit
+
+    def _raise_by_branching(self, bound: Bound) -> None:
+        self._raise_to(bound.loosened_to(self._outside).resting_on(self._basis))
+
+    def _global_master(self, scenarios: Scenarios, stop: StopRule, best: Floats) -> Resumable[GlobalMaster]:
+        region, self._outside = self.region, math.inf
+        if not region.is_bounded:
+            rows = scenarios.rows.joined(self._own)
+            if (
+                box := (yield from confined(self.program, rows, stop.target, best, stop.deadline))
+            ) is not None:
+                region, self._outside, self._basis = box, stop.target, weakest(*set(scenarios.bases))
+        order = orderings(Program(self.program.graph, region, *self.program.given)) if self._is_hard else []
+        return GlobalMaster(self.program, region, order, self._box_in_y if self.policies else None)
+
+    def try_harder(self) -> bool:
+        """Look for symmetry, which costs more than an easy proof. True if branching must then start anew."""
+        was_hard, self._is_hard = self._is_hard, True
+        if was_hard or not orderings(self.program):
+            return False
+        self._global = None
+        return True
+
+    def add_policies(self, policies: list[Policy]) -> None:
+        if policies and self._box_in_y is not None:
+            self._global = self._global if self.policies else None
+            self.policies += policies
+
+
+def _box_in_y(instance: Instance) -> Region | None:
+    """Y, if it is a box that policies can be clipped to."""
+    region, *others = (component.region for component in instance.Y.components)
+    is_plain = region.is_box and region.is_bounded and not (others or region.has_integers)
+    return region if is_plain and region.size * instance.nx <= _MAX_POLICY_SIZE else None
 
 
 def least_over(X: Domain, relaxations: Iterable[Relaxation]) -> Bound:

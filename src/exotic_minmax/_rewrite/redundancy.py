@@ -49,8 +49,8 @@ def without_redundancy(program: Program, rows: Rows, x: Floats) -> Region | None
     for place, others in dependent.items():
         at = region.places.searchsorted(others)
         lower[at], upper[at] = -np.inf, np.inf
-        at = region.places.searchsorted(place)
-        lower[at] = upper[at] = x[at]
+        fixed = region.places.searchsorted(place)
+        lower[fixed] = upper[fixed] = x[fixed]
     return replace(region, lower=lower, upper=upper) if dependent else None
 
 

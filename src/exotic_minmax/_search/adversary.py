@@ -2,7 +2,7 @@
 
 import math
 import operator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,9 @@ class Adversary:
         if search.tape.defined:
             return math.inf
         name, place = self.wording.function(self.function), self.wording.point(v)
-        raise Undefined(f"{name} is undefined at {place}. Tighten the sets, or change it.")
+        raise Undefined(
+            f"{name} is undefined at {place}. Tighten the sets, or change it.", Peak(math.inf, 0, y, search)
+        )
 
     def peaks(self, x: Floats, tolerance: float, deadline: float) -> list[Peak]:
         """Local maxima, highest first."""
@@ -102,3 +104,10 @@ class Adversary:
 
 class Undefined(InputError):
     """A function has no value at a decision and a scenario."""
+
+    def __init__(self, message: str, peak: Peak | None = None) -> None:
+        super().__init__(message)
+        self.peak = peak
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args

@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from exotic_minmax._arrays import Floats
+from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.program import CONFLICTING, SOLVED, UNDEFINED, Rows, Solution
 from exotic_minmax._proof.bound import Basis
-from exotic_minmax._proof.membership import Component
+from exotic_minmax._proof.membership import Component, Member
 from exotic_minmax._proof.scenarios import Scenarios
 from exotic_minmax._proof.slices import Resumable, Slice
 from exotic_minmax._search.master import Master
@@ -22,6 +23,7 @@ _PLAIN_ROUNDS, _FAST_RATE = 3, 0.1  # empirical: later rounds that shrink the ga
 _STEP_FROM_BEST = 0.3  # empirical: the share of the way to the master's decision that in-out steps go
 _FAR_TOLERANCE = 1e-9  # relative; far out, rounding allows no less
 _OTHER_STARTS = 30  # tried where f is infinite at the first
+_INSIDE_MARGINS = (1e-6, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.1)  # in units of the variables' scales
 _ROUND_WORK, _NODE_WORK = 3e5, 6  # operations that a round costs in itself, and for each node evaluated
 
 
@@ -190,12 +192,20 @@ class LocalExchange:
         before, self._work = self._work, self._work_so_far()
         return Slice(_ROUND_WORK + max(self._work - before, 0))
 
-    def step_inside(self) -> None:
+    def binding_scenarios(self) -> list[tuple[int, Member]]:
+        """Those that held the latest solution in place."""
+        if self.solution is None:
+            return []
+        rows, nx = self.solution.rows, self.separation.nx
+        held = (k for k in self.solution.held if k < len(self.bases))
+        return [(rows.functions[k], Member(rows.points[k, nx:], self.bases[k])) for k in held]
+
+    def step_inside(self, deadline: float) -> None:
         """Look for a feasible decision near the latest, by keeping ever further inside the constraints."""
-        for margin in _INSIDE_MARGINS:
-            inside = self.master.solve_inside(self.scenarios.rows, self.latest.x, margin, self.deadline)
-            if inside.outcome in (CONFLICTING, UNDEFINED) or self._search(inside.x, math.inf).excess <= 0:
+        self.deadline = deadline
+        for margin in _INSIDE_MARGINS if self.best.excess > 0 else ():
+            inside = self.master.solve_inside(self.scenarios.rows, self.latest.x, margin, deadline)
+            if inside.outcome in (CONFLICTING, UNDEFINED) or clock() > deadline:
                 return
-
-
-_INSIDE_MARGINS = (1e-6, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.1)  # in units of the variables' scales
+            if self._search(inside.x, math.inf).excess <= 0:
+                return

@@ -98,7 +98,7 @@ class Ridges:
     def _come_to_rest(
         self, descent: LocalExchange, x: Floats, summits: list[_Summit], weights: Floats
     ) -> None:
-        scenarios, held, shares = descent.scenarios, [], []
+        scenarios, held, shares = descent.scenarios, list[int](), list[float]()
         scenarios.keep([])
         for summit, weight in zip(
             summits[::-1], weights[::-1] if len(weights) else np.zeros(len(summits)), strict=True

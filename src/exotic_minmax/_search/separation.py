@@ -17,7 +17,7 @@ from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.decision import Guarantee
 from exotic_minmax._proof.membership import Member
 from exotic_minmax._proof.scenarios import Scenarios
-from exotic_minmax._search.adversary import Adversary, Peak
+from exotic_minmax._search.adversary import Adversary, Peak, Undefined
 from exotic_minmax._search.peaks import Samples
 
 _CLIMB_ACCURACY = 1e-3  # of the tolerance
@@ -84,10 +84,18 @@ class Separation:
         return sum(adversary.work for adversary in self.adversaries)
 
     def search(self, x: Floats, membership: Basis | None, tolerance: float, deadline: float) -> Candidate:
-        peaks = [
-            adversary.peaks(x, 0.0 if k else _CLIMB_ACCURACY * tolerance, deadline)
-            for k, adversary in enumerate(self.adversaries)
-        ]
+        """A function may be undefined at a decision that a constraint excludes; it counts as infinite."""
+        peaks, errors = [], []
+        for k, adversary in enumerate(self.adversaries):
+            try:
+                peaks.append(adversary.peaks(x, 0.0 if k else _CLIMB_ACCURACY * tolerance, deadline))
+            except Undefined as error:
+                assert error.peak is not None
+                peaks.append([error.peak])
+                errors.append((k, error))
+        defined = set(range(1, len(peaks))).difference(k for k, _ in errors) if errors else ()
+        if errors and membership is not None and not any(peaks[k][0].value > 0 for k in defined):
+            raise errors[0][1]
         return Candidate(x, peaks, membership)
 
     def search_again(

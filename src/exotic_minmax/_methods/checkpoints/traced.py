@@ -9,7 +9,8 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._formats.checkpoint import Checkpoint, Saved
 from exotic_minmax._methods.checkpoints.identity import problem_digest
 from exotic_minmax._methods.exchange import Exchange
-from exotic_minmax._model.problem import Problem
+from exotic_minmax._methods.run import Run
+from exotic_minmax._model.model import Model
 
 _TREE_DETAILS: dict[str, Any] = {
     "g_hat": float,
@@ -27,12 +28,10 @@ _TREE_DETAILS: dict[str, Any] = {
 class TracedArchive:
     """Making one hands the saved scenarios to the exchange, once each is shown to lie in Y."""
 
-    def __init__(self, problem: Problem, exchange: Exchange) -> None:
-        assert exchange.options.checkpoint is not None
-        self.exchange, self.instance = exchange, exchange.instance
-        self.file = Checkpoint(
-            exchange.options.checkpoint, "traced", problem_digest(problem, self.instance.model)
-        )
+    def __init__(self, run: Run, model: Model, exchange: Exchange) -> None:
+        assert run.options.checkpoint is not None
+        self.options, self.exchange, self.instance = run.options, exchange, exchange.instance
+        self.file = Checkpoint(run.options.checkpoint, "traced", problem_digest(run.problem, model))
         self.x: Floats | None = None
         self._tree: dict[str, Any] = {}
         saved = self.file.load()
@@ -58,7 +57,7 @@ class TracedArchive:
             self.x = admitted[0]
 
     def _tree_options(self, hmax: int) -> str:
-        options = self.exchange.options
+        options = self.options
         inner = options.inner or "default"
         name = inner if isinstance(inner, str) else getattr(inner, "__qualname__", type(inner).__qualname__)
         return json.dumps([hmax, options.branching, name, options.assume])

@@ -7,6 +7,7 @@ from exotic_minmax._proof.rules.concave import concave, quadratic_on_ball
 from exotic_minmax._proof.rules.finite import finite_set, simplex_vertices
 from exotic_minmax._proof.rules.linear_forms import linear_forms
 from exotic_minmax._proof.rules.outer import constant, outer_maximum, outer_monotone
+from exotic_minmax._proof.rules.shared_term import shared_term
 
 RULES: list[Rule] = [
     constant,
@@ -16,6 +17,7 @@ RULES: list[Rule] = [
     finite_set,
     simplex_vertices,
     linear_forms,
+    shared_term,
     concave,
     quadratic_on_ball,
     branch_and_bound,

@@ -1,27 +1,31 @@
 """Variables that enter only through proportional columns of a few linear forms merge into one.
 
 If y_j has a_j times the coefficient of y_lead in every form, only u = sum of a_j y_j matters. So y_lead
-ranges over all values of u, and the others are set to 0. Proportions found in floating point are not
-exact, and may even change with x: what they miss is enclosed at each proof and added to each form.
+ranges over all values of u, and the others are set to 0. The columns must be proportional term by term in x,
+up to the rounding of their constants: what that misses is enclosed at each proof and added to each form.
 """
 
+import itertools
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.curvature import degrees
-from exotic_minmax._expression.graph import ZERO
-from exotic_minmax._expression.operations import ADD, MUL, VAR
+from exotic_minmax._expression.graph import ZERO, Graph
+from exotic_minmax._expression.operations import ADD, CONST, DIV, MUL, NEG, SUB, VAR
 from exotic_minmax._expression.structure import terms, total
 from exotic_minmax._kernels.core import inner_product, weighted_sum
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Maximum, Planner, Prover, combined, moved
-from exotic_minmax._proof.membership import spread_points
 from exotic_minmax._proof.slices import Resumable, StopRule
 
 _MAX_FORMS = 64
+_MAX_DEPTH = 16  # to which a coefficient is multiplied out
+
+Polynomial = dict[tuple[int, ...], float]  # by the nodes that a term multiplies
 
 
 def linear_forms(planner: Planner, node: int, region: Region) -> Prover | None:
@@ -63,17 +67,22 @@ def _forms(planner: Planner, node: int, degree_of: dict[int, int]) -> list[int]:
 def _proportional_columns(
     planner: Planner, forms: list[int], places: Indices, columns: Indices
 ) -> list[tuple[Indices, Floats]]:
-    """(variables, proportions) of each group, its leader first, as seen at two arbitrary decisions."""
-    lower = np.where(np.isfinite(planner.lower), planner.lower, np.minimum(planner.upper, 1) - 2)
-    width = np.where(np.isfinite(planner.upper), planner.upper, np.maximum(lower, -1) + 2) - lower
-    tapes = [planner.graph.tape(form, places) for form in forms]
-    matrix = np.array(
-        [
-            tape.gradient(lower + width * u)[1][columns]
-            for u in spread_points(3, len(lower))[1:]
-            for tape in tapes
-        ]
-    )
+    """(variables, proportions) of each group, its leader first.
+
+    Each coefficient is a polynomial in what is fixed, and each of its terms gives the matrix a row.
+    """
+    graph, column_of = planner.graph, {place: j for j, place in enumerate(places[columns].tolist())}
+    rows: dict[tuple[int, tuple[int, ...]], Floats] = defaultdict(lambda: np.zeros(len(columns)))
+    expanded: dict[int, Polynomial] = {}
+    for form in forms:
+        for factor, term in terms(graph, form, places)[0]:
+            if graph.op[term] != VAR:
+                return []
+            for symbols, size in (
+                _expanded(graph, factor, expanded).items() if graph.left[term] in column_of else ()
+            ):
+                rows[form, symbols][column_of[graph.left[term]]] = size
+    matrix = np.array([np.zeros(len(columns)), *rows.values()])
     if not np.isfinite(matrix).all():
         return []
     matrix /= np.abs(matrix).max(axis=1, keepdims=True).clip(1e-300)
@@ -88,6 +97,42 @@ def _proportional_columns(
         if len(group) > 1
     ]
     return [(columns[group], sizes[group] / sizes[group[0]]) for group in groups if sizes[group[0]]]
+
+
+def _expanded(graph: Graph, node: int, known: dict[int, Polynomial], depth: int = _MAX_DEPTH) -> Polynomial:
+    if node not in known:
+        known[node] = (
+            _expansion(graph, node, lambda part: _expanded(graph, part, known, depth - 1))
+            if depth
+            else {(node,): 1.0}
+        )
+    return known[node]
+
+
+def _expansion(graph: Graph, node: int, expanded: Callable[[int], Polynomial]) -> Polynomial:
+    """What is no sum, product or number stands for itself."""
+    op, a, b = graph.op[node], graph.left[node], graph.right[node]
+    if op == CONST:
+        return {(): graph.constants[a]}
+    if op == NEG:
+        return {symbols: -size for symbols, size in expanded(a).items()}
+    if op == DIV:
+        divisor = graph.number(b)
+        return {
+            tuple(sorted(s + (() if divisor else (-b,)))): size / (divisor or 1)
+            for s, size in expanded(a).items()
+        }
+    if op not in (ADD, SUB, MUL):
+        return {(node,): 1.0}
+    if op == MUL:
+        products = itertools.product(expanded(a).items(), expanded(b).items())
+        parts = [(tuple(sorted(s + t)), c * d) for (s, c), (t, d) in products]
+    else:
+        parts = [*expanded(a).items(), *((s, -c if op == SUB else c) for s, c in expanded(b).items())]
+    polynomial: Polynomial = defaultdict(float)
+    for symbols, size in parts:
+        polynomial[symbols] += size
+    return polynomial if len(polynomial) <= _MAX_FORMS else {(node,): 1.0}
 
 
 class _Merged:
