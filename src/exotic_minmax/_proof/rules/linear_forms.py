@@ -35,14 +35,13 @@ def linear_forms(planner: Planner, node: int, region: Region) -> Prover | None:
     degree_of = degrees(graph, node, places)
     if degree_of[node] <= 1:
         return None
-    forms = _forms(planner, node, degree_of)
-    if len(forms) > _MAX_FORMS or any(graph.op[form] == VAR for form in forms):  # a sum may hide a form
-        weighted, rest = terms(graph, node, places)
+    weighted, rest = terms(graph, node, places)
+    if sum(degree_of[term] <= 1 for _, term in weighted) > 1:  # the affine terms of a sum make one form
         affine = total(graph, [pair for pair in weighted if degree_of[pair[1]] <= 1])
-        node = graph.fold(
-            ADD, [affine, rest, total(graph, [pair for pair in weighted if degree_of[pair[1]] > 1])]
-        )
-        forms = _forms(planner, node, degrees(graph, node, places))
+        curved = total(graph, [pair for pair in weighted if degree_of[pair[1]] > 1])
+        node = graph.fold(ADD, [affine, rest, curved])
+        degree_of = degrees(graph, node, places)
+    forms = _forms(planner, node, degree_of)
     mergeable = region.unconstrained(graph) & ~region.integer
     mergeable[places.searchsorted([graph.left[form] for form in forms if graph.op[form] == VAR])] = False
     forms = [form for form in forms if graph.op[form] != VAR]

@@ -22,7 +22,7 @@ _FORM_GAP = 1e-13  # relative; the ends of a linear form are found to rounding
 
 
 def shared_term(planner: Planner, node: int, region: Region) -> Prover | None:
-    if region.size < 2 or planner.assume_concave or not region.is_bounded:
+    if region.size < 3 or planner.assume_concave or not region.is_bounded:
         return None
     graph, degree_of = planner.graph, degrees(planner.graph, node, region.places)
     if degree_of[node] <= 1:
