@@ -14,7 +14,7 @@ from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.graph import ONE, ZERO, Graph
 from exotic_minmax._expression.matrix_definite import Definiteness, Matrix, enclosures
 from exotic_minmax._expression.matrix_polynomials import expand
-from exotic_minmax._expression.operations import ABS, ADD, DIV, LOG, MAX, MUL, NEG, POW, SQRT, SUB, VAR
+from exotic_minmax._expression.operations import ABS, ADD, DIV, LOG, MAX, MUL, NEG, POW, SQRT, SUB, UNIT, VAR
 
 
 class Solution(NamedTuple):
@@ -71,6 +71,30 @@ def matrix_curvatures(
             new = {graph.left[node], graph.right[node]} - seen
             seen |= new
             pending += sorted(new)
+
+
+def divides_by_barrier(graph: Graph, node: int, lower: Floats, upper: Floats) -> bool:
+    """Is it a division by a pivot that is never negative, and 0 only where its matrix is singular?
+
+    There is then no pole to cross, but at most one on the edge, as 1 / x has for x >= 0.
+    """
+    meaning = graph.meanings.get(graph.right[node]) if graph.op[node] == DIV else None
+    if not isinstance(meaning, Pivot):
+        return False
+    known = meaning.matrix.definiteness(graph, lower, upper)
+    return known == Definiteness.DEFINITE or bool(known and meaning.matrix.is_symmetric(graph))
+
+
+def with_determinants_named(graph: Graph, root: int) -> int:
+    """For comparing expressions, never for evaluating them: each determinant as the list of its entries."""
+    lists = {
+        node: graph.bundle(
+            [graph.unit(), ONE if isinstance(meaning, Determinant) else ZERO, *meaning.matrix.nodes]
+        )
+        for node, meaning in graph.meanings.items()
+        if isinstance(meaning, Determinant | LogDeterminant) and graph.op[node] > UNIT
+    }
+    return graph.substitute(root, lists) if lists else root
 
 
 def _is_value(graph: Graph, node: int) -> bool:

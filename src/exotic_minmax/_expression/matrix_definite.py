@@ -6,8 +6,9 @@ left lies above one constant matrix, since each monomial lies in an interval.
 """
 
 import enum
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -24,7 +25,7 @@ from exotic_minmax._expression.matrix_gram import (
     quadratic_forms,
     weight_of,
 )
-from exotic_minmax._expression.matrix_polynomials import Monomial, expand, monomial_node
+from exotic_minmax._expression.matrix_polynomials import Monomial, expand, monomial_node, shared_factors
 
 Span = tuple[float, float]
 
@@ -41,7 +42,7 @@ class Matrix:
     """A real square matrix of nodes. It keeps what has been found out about it."""
 
     rows: tuple[tuple[int, ...], ...]
-    _analysis: list[tuple[Terms, bool]] = field(default_factory=list, compare=False)
+    _expansions: dict[frozenset[int], tuple[Terms, bool]] = field(default_factory=dict, compare=False)
     _verdicts: dict[bytes, Definiteness] = field(default_factory=dict, compare=False)
 
     @property
@@ -50,24 +51,27 @@ class Matrix:
 
     def is_symmetric(self, graph: Graph) -> bool:
         """As a function, if not node by node."""
-        return self.rows == tuple(zip(*self.rows, strict=True)) or self._analysed(graph)[1]
+        return self.rows == tuple(zip(*self.rows, strict=True)) or self._expanded(graph, frozenset())[1]
 
-    def terms(self, graph: Graph) -> Terms:
-        """Those of the symmetric part."""
-        return self._analysed(graph)[0]
+    def spellings(self, graph: Graph) -> Iterator[Terms]:
+        """The symmetric part, multiplied out; then with weights such as 1 - p left whole."""
+        yield self._expanded(graph, frozenset())[0]
+        rows, pairs = self.rows, itertools.combinations_with_replacement(range(len(self.rows)), 2)
+        if weights := shared_factors(graph, [(rows[i][j], rows[j][i]) for i, j in pairs]):
+            yield self._expanded(graph, frozenset(weights))[0]
 
     def definiteness(self, graph: Graph, lower: Floats, upper: Floats) -> Definiteness:
         """That of the symmetric part."""
         key = lower.tobytes() + upper.tobytes()
         if key not in self._verdicts:
-            terms = self.terms(graph)
-            self._verdicts[key] = _definiteness(graph, terms, len(self.rows), lower, upper)
+            verdicts = (_definiteness(graph, t, len(self.rows), lower, upper) for t in self.spellings(graph))
+            self._verdicts[key] = next(filter(None, verdicts), Definiteness.UNKNOWN)
         return self._verdicts[key]
 
-    def _analysed(self, graph: Graph) -> tuple[Terms, bool]:
+    def _expanded(self, graph: Graph, kept: frozenset[int]) -> tuple[Terms, bool]:
         """The terms of the symmetric part, and whether that is all."""
-        if not self._analysis:
-            size, entries = len(self.rows), expand(graph, self.nodes)
+        if kept not in self._expansions:
+            size, entries = len(self.rows), expand(graph, self.nodes, kept)
             terms: Terms = defaultdict(dict)
             symmetric = True
             for place, polynomial in enumerate(entries):
@@ -78,8 +82,8 @@ class Matrix:
                     other = mirror.get(monomial, 0)
                     if mean := coefficient if other == coefficient else (coefficient + other) / 2:
                         terms[monomial][i, j] = terms[monomial][j, i] = mean
-            self._analysis.append((dict(terms), symmetric))
-        return self._analysis[0]
+            self._expansions[kept] = dict(terms), symmetric
+        return self._expansions[kept]
 
 
 def enclosures(graph: Graph, nodes: Sequence[int], lower: Floats, upper: Floats) -> list[Span]:

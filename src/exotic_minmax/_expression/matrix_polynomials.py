@@ -1,7 +1,7 @@
 """Expressions as exact polynomials in their other subexpressions, so that equal ones can be told to be so."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 
 from exotic_minmax._expression.graph import ONE, Graph
@@ -10,6 +10,7 @@ from exotic_minmax._expression.operations import ADD, COS, DIV, MUL, NEG, SIN, S
 Monomial = tuple[int, ...]  # sorted atoms, with repeats; the atom ~n is the reciprocal of node n
 Polynomial = dict[Monomial, Fraction]
 
+_ARITHMETIC = (ADD, SUB, NEG, MUL, SQR, DIV)
 _MOST_PRODUCTS = 100_000  # of two terms: about half a second. After that, products stay atoms.
 _LARGEST_PRODUCT = 400  # terms, where two sums are multiplied out
 _LONGEST_CHAIN = 32  # nodes of one product that are searched for a repeated factor
@@ -40,10 +41,10 @@ def _product(a: Polynomial, b: Polynomial) -> Polynomial:
     return out
 
 
-def expand(graph: Graph, roots: Iterable[int]) -> list[Polynomial]:
+def expand(graph: Graph, roots: Iterable[int], kept: Collection[int] = ()) -> list[Polynomial]:
     """Each root as a polynomial that equals it wherever it is defined.
 
-    A sum that is squared somewhere stays one atom, which keeps a sum of squares recognizable.
+    The `kept` sums stay atoms. So does one that is squared somewhere, which keeps its square recognizable.
     """
     roots = list(roots)
     nodes = _arithmetic_below(graph, roots)
@@ -53,7 +54,7 @@ def expand(graph: Graph, roots: Iterable[int]) -> list[Polynomial]:
         found: Polynomial = {(node,): Fraction(1)}
         if number is not None:
             found = {(): Fraction(number)} if number else {}
-        elif op in (ADD, SUB) and node not in squared:
+        elif op in (ADD, SUB) and node not in squared and node not in kept:
             found = combine(known[a], known[b], 1 if op == ADD else -1)
         elif op == NEG:
             found = combine({}, known[a], -1)
@@ -72,7 +73,7 @@ def _arithmetic_below(graph: Graph, roots: list[int]) -> list[int]:
     """The nodes that + - * / lead down to, operands first."""
     seen, pending = set(roots), list(roots)
     for node in pending:
-        if graph.op[node] in (ADD, SUB, NEG, MUL, SQR, DIV):
+        if graph.op[node] in _ARITHMETIC:
             new = {graph.left[node], graph.right[node]} - seen
             seen |= new
             pending += new
@@ -94,6 +95,26 @@ def _squared_sums(graph: Graph, nodes: list[int]) -> set[int]:
             found.update(set(first).intersection(second))
             sums[node] = (first + second)[:_LONGEST_CHAIN]
     return found
+
+
+def shared_factors(graph: Graph, groups: Sequence[Sequence[int]]) -> set[int]:
+    """The sums that are a factor of some product, and that several groups of roots lead down to."""
+    owners: dict[int, int | None] = {}
+
+    def claim(node: int, owner: int | None) -> None:
+        owners[node] = owner if owners.get(node, owner) == owner else None
+
+    for owner, roots in enumerate(groups):
+        for root in roots:
+            claim(root, owner)
+    factors = set()
+    for node in reversed(_arithmetic_below(graph, list(owners))):
+        if graph.op[node] in _ARITHMETIC:
+            for operand in (graph.left[node], graph.right[node]):
+                claim(operand, owners[node])
+                if graph.op[node] in (MUL, DIV) or (graph.op[node] == NEG and node in factors):
+                    factors.add(operand)
+    return {node for node in factors if owners[node] is None and graph.op[node] in (ADD, SUB)}
 
 
 def by_pythagoras(graph: Graph, polynomial: Polynomial) -> Polynomial:

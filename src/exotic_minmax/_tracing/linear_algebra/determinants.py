@@ -10,7 +10,7 @@ import numpy as np
 
 from exotic_minmax._expression.graph import ONE
 from exotic_minmax._expression.matrix_curvature import Determinant, LogDeterminant
-from exotic_minmax._expression.matrix_definite import Matrix
+from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
 from exotic_minmax._expression.matrix_gram import outer_products
 from exotic_minmax._expression.matrix_polynomials import polynomial_node
 from exotic_minmax._expression.operations import LOG
@@ -18,6 +18,7 @@ from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,
     Entry,
     as_matrix,
+    definiteness,
     each_entry,
     is_real,
     lift,
@@ -50,9 +51,10 @@ def _as_sum_of_squares(a: Entries, matrix: Matrix) -> Symbol | None:
     """
     recorder, size = recorder_of(a), len(a)
     graph = recorder.graph
-    is_gram = is_real(a) and 1 < size <= _AT_MOST_BY_SQUARES and matrix.is_symmetric(graph)
-    products = outer_products(matrix.terms(graph), size) if is_gram else None
-    if products is None or not 0 < math.comb(len(products), size) <= _MOST_SQUARES:
+    if not (is_real(a) and 1 < size <= _AT_MOST_BY_SQUARES and matrix.is_symmetric(graph)):
+        return None
+    products = next(filter(None, (outer_products(terms, size) for terms in matrix.spellings(graph))), [])
+    if not 0 < math.comb(len(products), size) <= _MOST_SQUARES:
         return None
     nodes = [[polynomial_node(graph, p) for p in (weight, *entries)] for weight, entries in products]
     if any(None in row for row in nodes):
@@ -65,19 +67,19 @@ def _as_sum_of_squares(a: Entries, matrix: Matrix) -> Symbol | None:
     return total(squares, a)
 
 
-def _factors(a: Entries, matrix: Matrix) -> tuple[list[Entry], bool]:
-    """Numbers whose product is the determinant, and whether they are known to be positive."""
+def _factors(a: Entries, matrix: Matrix) -> list[Entry]:
+    """Numbers whose product is the determinant."""
     if (value := _as_sum_of_squares(a, matrix)) is not None:
-        return [value], False
+        return [value]
     if len(a) > _ALWAYS_BY_MINORS and (elimination := safe_elimination(a, matrix, singular_too=False)):
         *pivots, last = elimination.pivots
-        return [*pivots, -last if elimination.is_odd else last], elimination.hermitian
-    return [Minors(a).determinant()], False
+        return [*pivots, -last if elimination.is_odd else last]
+    return [Minors(a).determinant()]
 
 
 def _determinant(a: Entries) -> Entry:
     matrix = as_matrix(a)
-    value = functools.reduce(operator.mul, _factors(a, matrix)[0])
+    value = functools.reduce(operator.mul, _factors(a, matrix))
     if is_real(a):
         recorder_of(a).graph.meanings[value.node] = Determinant(matrix)
     return value
@@ -98,8 +100,9 @@ def _scipy_det(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> 
 def _sign_and_logarithm(a: Entries) -> Entries:
     """A sum of logarithms, where there are pivots, keeps the range that slogdet is used for."""
     matrix = as_matrix(a)
-    factors, are_positive = _factors(a, matrix)
-    sign = like(a, ONE) if are_positive else functools.reduce(operator.mul, map(_sign, factors))
+    factors, is_definite = _factors(a, matrix), definiteness(matrix, recorder_of(a)) == Definiteness.DEFINITE
+    is_positive = is_definite and (is_real(a) or matrix.is_symmetric(recorder_of(a).graph))
+    sign = like(a, ONE) if is_positive else functools.reduce(operator.mul, map(_sign, factors))
     logarithm = functools.reduce(operator.add, (abs(factor).apply(LOG) for factor in factors))
     recorder_of(a).graph.meanings[logarithm.node] = LogDeterminant(matrix)
     return vector([sign, logarithm])

@@ -10,6 +10,7 @@ import operator
 import numpy as np
 
 from exotic_minmax._expression.graph import ONE
+from exotic_minmax._expression.matrix_curvature import Pivot
 from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
 from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,
@@ -42,14 +43,20 @@ def back_substitute(upper: Entries, b: Entries) -> Entries:
 
 
 class Elimination:
-    """a[order] = L U, both held in `factors`. A Hermitian matrix is read from its lower triangle."""
+    """a[order] = L U, both held in `factors`. A Hermitian matrix is read from its lower triangle.
 
-    def __init__(self, a: Entries, order: list[int] | None = None, hermitian: bool = False) -> None:
+    The pivots of a `semidefinite` one are kept from the wrong sign that rounding gives them near 0.
+    """
+
+    def __init__(
+        self, a: Entries, order: list[int] | None = None, hermitian: bool = False, semidefinite: bool = False
+    ) -> None:
         self.order, self.hermitian = order or list(range(len(a))), hermitian
         self.factors = factors = a[self.order]
         for k in range(len(a)):
             if hermitian:
-                factors[k, k] = like(a, factors[k, k].real.node)
+                pivot = abs(factors[k, k].real) if semidefinite and k else factors[k, k].real
+                factors[k, k] = like(a, pivot.node)
                 factors[k, k + 1 :] = vector(entry.conjugate() for entry in factors[k + 1 :, k])
             used = [j for j in range(k + 1, len(a)) if not is_zero(factors[k, j])]
             for i in range(k + 1, len(a)):
@@ -59,6 +66,10 @@ class Elimination:
                         if j <= i or not hermitian:
                             factors[i, j] = factors[i, j] - multiplier * factors[k, j]
         self.pivots = list(factors.diagonal())
+
+    def note_pivots(self, matrix: Matrix) -> None:
+        for pivot in self.pivots:
+            pivot.real.recorder.graph.meanings.setdefault(pivot.real.node, Pivot(matrix))
 
     def solve(self, b: Entries) -> Entries:
         y = b[self.order]
@@ -82,7 +93,9 @@ def safe_elimination(a: Entries, matrix: Matrix, singular_too: bool) -> Eliminat
     recorder = recorder_of(a)
     known, symmetric = definiteness(matrix, recorder), matrix.is_symmetric(recorder.graph)
     if known == Definiteness.DEFINITE or (known and symmetric and singular_too):
-        return Elimination(a, hermitian=symmetric)
+        elimination = Elimination(a, hermitian=symmetric, semidefinite=known != Definiteness.DEFINITE)
+        elimination.note_pivots(matrix)
+        return elimination
     order = _pivoting_order(a)
     if order is None:
         return None

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exotic_minmax._expression.graph import ZERO
-from exotic_minmax._expression.matrix_curvature import Pivot, Solution
+from exotic_minmax._expression.matrix_curvature import Solution
+from exotic_minmax._expression.matrix_definite import Definiteness
 from exotic_minmax._expression.operations import SQRT
 from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,
@@ -35,7 +36,7 @@ from exotic_minmax._tracing.linear_algebra.factorizations import (
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import traced_form
 
-_ALWAYS_BY_MINORS = 2  # rows: up to here Cramer's rule is as accurate as elimination
+_RATHER_BY_MINORS = 2  # rows: up to here Cramer's rule is as accurate as elimination
 _AT_MOST_BY_MINORS = 6  # rows: beyond, Gram-Schmidt takes fewer operations
 
 
@@ -44,7 +45,10 @@ def solution(a: Entries, b: Entries) -> Entries:
     if len(a) != len(b):
         raise ValueError(f"a matrix of {len(a)} rows does not fit a right-hand side of {len(b)}")
     matrix = as_matrix(a)
-    if len(a) > _ALWAYS_BY_MINORS and (elimination := safe_elimination(a, matrix, singular_too=True)):
+    may_eliminate = (
+        len(a) > _RATHER_BY_MINORS or definiteness(matrix, recorder_of(a)) == Definiteness.SEMIDEFINITE
+    )
+    if may_eliminate and (elimination := safe_elimination(a, matrix, singular_too=True)):
         x = elimination.solve(b)
     else:
         x = Minors(a).solve(b) if len(a) <= _AT_MOST_BY_MINORS else orthogonalized(a, b)[0]
@@ -180,13 +184,8 @@ class _Factor(NamedTuple):
 
 def cholesky_factor(a: Entries) -> Entries:
     """The lower factor of a Hermitian matrix. It is undefined unless the matrix is semidefinite."""
-    elimination, matrix, meanings = (
-        Elimination(a, hermitian=True),
-        as_matrix(a),
-        recorder_of(a).graph.meanings,
-    )
-    for pivot in elimination.pivots[1:]:
-        meanings.setdefault(pivot.real.node, Pivot(matrix))
+    elimination, meanings = Elimination(a, hermitian=True), recorder_of(a).graph.meanings
+    elimination.note_pivots(as_matrix(a))
     roots = np.array([[pivot.real.apply(SQRT) for pivot in elimination.pivots]], dtype=object)
     factor = (_band(elimination.factors, len(a), -1) + identity(a)) * roots
     meanings[factor[-1, -1].real.node] = _Factor(nodes_of(factor.flat), nodes_of(a.flat))
