@@ -193,6 +193,14 @@ def test_the_remainder_of_each_smooth_operation_falls_with_the_order(name):
     )
 
 
+@pytest.mark.parametrize("size", [1e-60, 1.0, 1e60])
+@pytest.mark.parametrize("outer", [("divide", 1.0), ("sqrt",), ("log",)])
+def test_a_taylor_model_is_as_good_at_any_scale(outer, size):
+    tape, lower = tape_of((*outer, ("multiply", size, ("exp", X))), 1), np.array([0.5])
+    remainder = Expander(Monomials(1, 8), tape.size).model(tape, lower, lower, lower + 0.05)[1]
+    assert remainder < 1e-12 * abs(tape.value(lower))
+
+
 def test_a_taylor_model_sees_a_tiny_difference_between_large_terms():
     identity = ("subtract", ("add", ("square", ("sin", X)), ("square", ("cos", X))), 1.0)
     tape, lower, upper = tape_of(identity, 1), np.array([0.5]), np.array([0.6])

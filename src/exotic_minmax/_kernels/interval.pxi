@@ -25,8 +25,19 @@ cdef extern from *:
     #else
     #define fused fma
     #endif
+
+    /* The result if its error is at least 0, else the double before it; the result is not 0 then, nor NaN.
+       The sign of an error is a coin toss, so there is no branch on it. */
+    static inline double rounded_down(double result, double error) {
+        long long bits;
+        memcpy(&bits, &result, sizeof bits);
+        bits -= (long long) (!(error >= 0) & (result >= -DBL_MAX)) * (bits < 0 ? -1 : 1);
+        memcpy(&result, &bits, sizeof bits);
+        return result;
+    }
     """
     const double ROUNDOFF, NEIGHBOUR, LIBM_ERROR, UNDERFLOW_ZONE
+    double rounded_down(double result, double error) noexcept nogil
     double fused(double a, double b, double c) noexcept nogil
 
 cdef Interval PI = Interval(3.141592653589793, 3.1415926535897936)
@@ -86,7 +97,7 @@ cdef inline double below(double value) noexcept nogil:
 
 cdef inline double add_down(double a, double b) noexcept nogil:
     cdef double total = a + b, part = total - a
-    return total if (a - (total - part)) + (b - part) >= 0 else below(total)
+    return rounded_down(total, (a - (total - part)) + (b - part))
 
 
 cdef inline double add_up(double a, double b) noexcept nogil:
@@ -100,7 +111,7 @@ cdef inline double underflowed_down(double result, double a, double b) noexcept 
 cdef inline double mul_down(double a, double b) noexcept nogil:
     cdef double product = a * b
     if fabs(product) > UNDERFLOW_ZONE:
-        return product if fused(a, b, -product) >= 0 else below(product)
+        return rounded_down(product, fused(a, b, -product))
     return 0 if a == 0 or b == 0 else underflowed_down(product, a, b)
 
 
@@ -114,7 +125,7 @@ cdef inline double div_down(double a, double b) noexcept nogil:
         return 0
     cdef double quotient = a / b
     if fabs(quotient) > UNDERFLOW_ZONE and fabs(a) > UNDERFLOW_ZONE:
-        return quotient if fused(-quotient, b, a) >= 0 else below(quotient)
+        return rounded_down(quotient, fused(-quotient, b, a))
     return underflowed_down(quotient, a, b)
 
 
@@ -134,7 +145,13 @@ cdef inline Interval iabs(Interval a) noexcept nogil:
     return between(larger(0, larger(a.lo, -a.hi)), magnitude(a))
 
 
-cdef Interval imul(Interval a, Interval b) noexcept nogil:
+cdef inline Interval imul(Interval a, Interval b) noexcept nogil:
+    if a.lo == a.hi or (a.lo >= 0 and b.lo >= 0):
+        return between(mul_down(a.lo, b.lo if a.lo >= 0 else b.hi), mul_up(a.hi, b.hi if a.lo >= 0 else b.lo))
+    return product_by_signs(a, b)
+
+
+cdef Interval product_by_signs(Interval a, Interval b) noexcept nogil:
     if a.hi <= 0:
         a, b = ineg(a), ineg(b)
     if a.lo >= 0:

@@ -6,14 +6,10 @@
 # A tape carries its own work space: one thread uses it at a time.
 
 from cpython cimport array
-from libc.stdlib cimport qsort
 
+include "layout.pxi"
 include "jumps.pxi"
 include "hessians.pxi"
-
-
-cdef int compare_ints(const void* a, const void* b) noexcept nogil:
-    return (<int*> a)[0] - (<int*> b)[0]
 
 
 @cython.final
@@ -31,6 +27,7 @@ cdef class Tape:
     cdef int* left  # of a variable: its place in v
     cdef int* right  # of a free variable: its place among the free ones
     cdef int** lists  # of an operation on a list: its length, then its places; NULL if the tape has none
+    cdef int* slot  # of its Taylor model
     cdef int* node  # its number in the graph
     cdef double* values
     cdef double* adjoints
@@ -53,30 +50,14 @@ cdef class Tape:
         cdef int* place = scratch.ints(output + 1)
         cdef int* run = scratch.ints(output + 1)
         cdef int* found = scratch.ints(output + 1)
-        cdef int count = 1, done = 0, i, k, node, operand
+        cdef int count, i, k, node
         cdef int[3] next_place
         self.source = (graph, output, free_variables)
         self.dimension = chosen.shape[0]
         for i in range(1, self.dimension):
             if chosen[i - 1] >= chosen[i]:
                 raise ValueError("the free variables must rise")
-        found[0], place[output] = output, 1
-        while done < count:
-            node = found[done]
-            done += 1
-            for k in range(2 if op[node] > UNIT else 0):
-                operand = right[node] if k else left[node]
-                if not place[operand]:
-                    place[operand], found[count] = 1, operand
-                    count += 1
-        if count < output // 32:
-            qsort(found, count, sizeof(int), compare_ints)
-        else:
-            count = 0
-            for node in range(output + 1):
-                if place[node]:
-                    found[count] = node
-                    count += 1
+        count = find_ancestors(op, left, right, output, place, found)
         next_place[0] = next_place[1] = next_place[2] = 0
         for i in range(count):
             node = found[i]
@@ -88,8 +69,8 @@ cdef class Tape:
         self.size, self.first_free, self.first_varying = count, next_place[0], next_place[0] + next_place[1]
         next_place[0], next_place[1], next_place[2] = 0, self.first_free, self.first_varying
         self.arena = Arena()
-        self.op = self.arena.ints(5 * count)
-        self.faults = self.op + 4 * count
+        self.op = self.arena.ints(6 * count)
+        self.faults, self.slot = self.op + 4 * count, self.op + 5 * count
         self.left, self.right, self.node = self.op + count, self.op + 2 * count, self.op + 3 * count
         self.values = self.arena.doubles(2 * count)
         self.adjoints = self.values + count
@@ -121,6 +102,7 @@ cdef class Tape:
                 if op[node] in (AT_MOST, BELOW, WHEN, UNLESS):
                     self.has_tests = True
                     self.kinked |= run[left[node]] > 0
+        assign_slots(self, place, found)
 
     def clone(self):
         return Tape(*self.source)
@@ -365,14 +347,3 @@ cdef class Tape:
         if not (self.continuous and enclose_tape_hessian(self, <Interval*> &view[0, 0, 0], deadline)):
             out[:] = -INFINITY, INFINITY
         return out
-
-
-cdef int position_of(Py_ssize_t item, const Py_ssize_t* rising, int count) noexcept nogil:
-    cdef int lo = 0, hi = count, mid
-    while lo < hi:
-        mid = (lo + hi) // 2
-        if rising[mid] < item:
-            lo = mid + 1
-        else:
-            hi = mid
-    return lo if lo < count and rising[lo] == item else -1
