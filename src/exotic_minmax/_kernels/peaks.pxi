@@ -114,3 +114,6 @@ cdef class PeakFinder:
         for k in range(kept):
             copy(&view[k, 0], self.ends + <size_t> self.ranking[k].place * n, n)
         return points, [-self.ranking[k].value for k in range(kept)]
+
+
+include "waves.pxi"

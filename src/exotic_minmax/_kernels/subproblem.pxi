@@ -71,8 +71,8 @@ cdef class Subproblem:
             if self.dense:
                 row = self.factor + <size_t> i * n
                 for j in range(i):
-                    row[j] = (hessian[<size_t> i * n + j] - dot(row, self.factor + <size_t> j * n, j)) / self.diagonal[j]
-                pivot += hessian[<size_t> i * n + i] - dot(row, row, i)
+                    row[j] = (hessian[<size_t> i * n + j] - long_dot(row, self.factor + <size_t> j * n, j)) / self.diagonal[j]
+                pivot += hessian[<size_t> i * n + i] - long_dot(row, row, i)
             if not 0.25 * shift[i] < pivot < INFINITY:
                 return False
             self.diagonal[i] = sqrt(pivot)
@@ -82,7 +82,7 @@ cdef class Subproblem:
         cdef int i
         for i in range(self.n):
             if self.dense:
-                vector[i] -= dot(self.factor + <size_t> i * self.n, vector, i)
+                vector[i] -= long_dot(self.factor + <size_t> i * self.n, vector, i)
             vector[i] /= self.diagonal[i]
 
     cdef bint solve(self, double deadline) noexcept nogil:
@@ -108,7 +108,7 @@ cdef class Subproblem:
         if highest >= 0:  # t = top + unit * u, and u has curvature 1
             copy(self.entering, self.slope + <size_t> highest * n, n)
             self.whiten(self.entering)
-            self.unit = larger(sqrt(dot(self.entering, self.entering, n)), 1e-4 * steepest) * (300 if self.dense else 1)
+            self.unit = larger(sqrt(long_dot(self.entering, self.entering, n)), 1e-4 * steepest) * (300 if self.dense else 1)
             self.unit = larger(self.unit, sqrt(1e4 * self.slack[highest]))  # or no row would seem to bind
             if not self.unit > 1e-150:
                 self.unit = 1
@@ -139,12 +139,12 @@ cdef class Subproblem:
             z[n] = -self.unit
             for sweep in range(2):
                 for i in range(k):
-                    add_multiple(z, -dot(z, self.basis + <size_t> i * size, size), self.basis + <size_t> i * size, size)
-            if dot(z, z, size) < 1e-30 * self.unit * self.unit:
+                    add_long_multiple(z, -long_dot(z, self.basis + <size_t> i * size, size), self.basis + <size_t> i * size, size)
+            if long_dot(z, z, size) < 1e-30 * self.unit * self.unit:
                 clear(z, size)
         for i in range(k):
-            self.part[i] = (self.limit[i] - dot(self.triangle + <size_t> i * size, self.part, i)) / self.triangle[<size_t> i * size + i]
-            add_multiple(z, self.part[i], self.basis + <size_t> i * size, size)
+            self.part[i] = (self.limit[i] - long_dot(self.triangle + <size_t> i * size, self.part, i)) / self.triangle[<size_t> i * size + i]
+            add_long_multiple(z, self.part[i], self.basis + <size_t> i * size, size)
         for i in range(k):
             self.multiplier[i] = -self.part[i] - self.unit * self.basis[<size_t> i * size + n]
         self.back_substitute(self.multiplier)
@@ -154,7 +154,7 @@ cdef class Subproblem:
         for i in range(n - 1, -1, -1):
             self.step[i] /= self.diagonal[i]
             if self.dense:
-                add_multiple(self.step, -self.step[i], self.factor + <size_t> i * n, i)
+                add_long_multiple(self.step, -self.step[i], self.factor + <size_t> i * n, i)
         self.level = self.top + self.unit * z[n]
 
     cdef void back_substitute(self, double* vector) noexcept nogil:
@@ -162,7 +162,7 @@ cdef class Subproblem:
         cdef int i
         for i in range(self.count - 1, -1, -1):
             vector[i] /= self.triangle[i * size + i]
-            add_multiple(vector, -vector[i], self.triangle + i * size, i)
+            add_long_multiple(vector, -vector[i], self.triangle + i * size, i)
 
     cdef int most_violated(self, double* excess, double* noise) noexcept nogil:
         cdef int n = self.n, i, side, worst = -1
@@ -173,7 +173,7 @@ cdef class Subproblem:
         for i in range(self.rows):
             if self.role[i] == IGNORED or ((self.held[2 * i] or self.held[2 * i + 1]) and (self.role[i] == HARD or not self.two_sided[i])):
                 continue
-            change = dot(self.slope + <size_t> i * n, self.step, n)
+            change = long_dot(self.slope + <size_t> i * n, self.step, n)
             for side in range(1 + self.two_sided[i]):
                 gap = (-self.value[i] if side else self.value[i]) - (self.top if self.role[i] == EPIGRAPH else 0)
                 over = gap + (-change if side else change) - (drop if self.role[i] == EPIGRAPH else 0)
@@ -199,7 +199,7 @@ cdef class Subproblem:
             self.entering[i - self.rows] = sign
             limit = -self.lower[i - self.rows] if constraint & 1 else self.upper[i - self.rows]
         else:
-            add_multiple(self.entering, sign, self.slope + <size_t> i * n, n)
+            add_long_multiple(self.entering, sign, self.slope + <size_t> i * n, n)
             limit = -sign * self.value[i]
             if self.role[i] == EPIGRAPH:
                 self.entering[n] = -self.unit
@@ -220,7 +220,7 @@ cdef class Subproblem:
             if constraint < 0 or (size > 64 and wall_clock() > deadline):
                 break
             limit = self.fetch(constraint)
-            length = sqrt(dot(self.entering, self.entering, size))
+            length = sqrt(long_dot(self.entering, self.entering, size))
             self.held[constraint], untouched = 1, True
             while True:
                 k, residual = self.count, self.point
@@ -228,10 +228,10 @@ cdef class Subproblem:
                 clear(self.part, k)
                 for sweep in range(2):
                     for i in range(k):
-                        overlap = dot(residual, self.basis + <size_t> i * size, size)
+                        overlap = long_dot(residual, self.basis + <size_t> i * size, size)
                         self.part[i] += overlap
-                        add_multiple(residual, -overlap, self.basis + <size_t> i * size, size)
-                outside = sqrt(dot(residual, residual, size))
+                        add_long_multiple(residual, -overlap, self.basis + <size_t> i * size, size)
+                outside = sqrt(long_dot(residual, residual, size))
                 copy(self.trade, self.part, k)
                 self.back_substitute(self.trade)
                 full = excess / (outside * outside) if k < size and outside > 1e-14 * length else INFINITY
@@ -257,7 +257,7 @@ cdef class Subproblem:
                     self.active[k], self.limit[k], self.length[k] = constraint, limit, length
                     self.count += 1
                     break
-                add_multiple(self.multiplier, -partial, self.trade, k)
+                add_long_multiple(self.multiplier, -partial, self.trade, k)
                 if full < INFINITY:
                     excess -= partial * outside * outside
                 untouched = False
@@ -283,9 +283,7 @@ cdef class Subproblem:
             for j in range(i, self.count):
                 a, b = self.triangle[j * size + i], self.triangle[j * size + i + 1]
                 self.triangle[j * size + i], self.triangle[j * size + i + 1] = c * a + s * b, c * b - s * a
-            for j in range(<int> size):
-                a, b = self.basis[i * size + j], self.basis[(i + 1) * size + j]
-                self.basis[i * size + j], self.basis[(i + 1) * size + j] = c * a + s * b, c * b - s * a
+            lanes_rotate(self.basis + i * size, self.basis + (i + 1) * size, c, s, <int> size)
 
     cdef bint solve_for_feasibility(self, double deadline) noexcept nogil:
         """Minimize the largest violation of the hard rows instead. The roles are left changed."""
