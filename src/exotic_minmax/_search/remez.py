@@ -6,6 +6,7 @@ Haar system, as powers and cosines do. If they turn out not to, there is no star
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from exotic_minmax._expression.graph import ZERO
 from exotic_minmax._expression.structure import terms
 from exotic_minmax._kernels.core import clock, node_values_at
 from exotic_minmax._proof.convexity import Convexity
+from exotic_minmax._proof.membership import Member
 from exotic_minmax._search.summits import summits
 
 _FEWEST_VARIABLES = 24  # plain exchange is as quick on fewer
@@ -22,8 +24,12 @@ _MOST_STEPS = 60
 _LEVEL_ON_THE_GRID, _LEVEL = 1e-2, 1e-8  # shares by which the highest peak may pass the level
 
 
-def remez_start(convexity: Convexity, deadline: float) -> tuple[Floats, list[tuple[int, Floats]]] | None:
-    """A decision, and the scenarios that hold it in place, each with its piece of the objective."""
+class Levelled(NamedTuple):
+    x: Floats
+    scenarios: list[tuple[int, Member]]  # those that hold x in place, each with its piece of the objective
+
+
+def remez_start(convexity: Convexity, deadline: float) -> Levelled | None:
     instance = convexity.instance
     regions = [component.region for component in instance.Y.components]
     if instance.nx < _FEWEST_VARIABLES or instance.width != instance.nx + 1 or instance.model.for_all:
@@ -37,10 +43,10 @@ def remez_start(convexity: Convexity, deadline: float) -> tuple[Floats, list[tup
         found = _exchange(error, deadline) if error.is_usable() else None
     except np.linalg.LinAlgError:
         return None
-    if found is None:
+    if found is None or instance.X.component_holding(found[0]) is None:
         return None
-    x, points = found
-    return x, [(int(value < 0), np.array([y])) for y, value in zip(points, error(x, points), strict=True)]
+    members = zip((error(*found) < 0).tolist(), map(instance.Y.admit, found[1][:, None]), strict=True)
+    return Levelled(found[0], [(int(piece), member) for piece, member in members if member is not None])
 
 
 class _Error:
