@@ -48,6 +48,12 @@ cdef int evaluate_nodes(Tape tape, const double* v, const double* rows, Py_ssize
     cdef Py_ssize_t start = 0
     cdef int i, k, count, fixed
     tape.load(v)
+    if tape.lists != NULL:  # their operands do not come in pairs
+        for start in range(total):
+            tape.forward(rows + start * tape.dimension)
+            for k in range(outputs):
+                out[k * total + start] = tape.values[wanted[k]]
+        return 0
     cdef Arena scratch = Arena()
     cdef int* slot = scratch.ints(3 * <size_t> tape.size)
     cdef double* w = scratch.doubles(<size_t> BATCH * assign_slots(tape, wanted, outputs, slot, slot + tape.size, slot + 2 * tape.size))

@@ -117,3 +117,4 @@ cdef class PeakFinder:
 
 
 include "waves.pxi"
+include "sparse.pxi"

@@ -73,6 +73,12 @@ class Program:
     def affine(self) -> list[bool]:
         return [degree(self.graph, node, self.region.places) <= 1 for node in self.nodes]
 
+    def at(self, v: Floats, x: Floats) -> Floats:
+        """A row's point, with the region's variables at x."""
+        point = v.copy()
+        point[self.region.places] = x
+        return point
+
     def own_rows(self, v: Floats) -> Rows:
         return Rows(self.own, v[None].repeat(len(self.own), axis=0))
 

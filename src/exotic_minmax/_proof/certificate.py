@@ -6,6 +6,7 @@ is evaluated in intervals, so that poor weights give a weak bound and never a fa
 """
 
 import copy
+import itertools
 import math
 from dataclasses import replace
 
@@ -19,6 +20,9 @@ from exotic_minmax._proof.confinement import LevelSet
 from exotic_minmax._proof.mint import at_least
 from exotic_minmax._proof.tangents import UNIT, enclose_tangents, surrounded
 from exotic_minmax._rewrite.redundancy import without_redundancy
+
+# Numbers of variables, beyond which: sparse matrices pay; dense ones are not worth a better bound; nor any.
+_LARGE, _DEAR, _HOPELESS = 150, 300, 6000
 
 
 def convex_bound(
@@ -71,13 +75,14 @@ def _bound_from_weights(program: Program, solution: Solution, enough: float, dea
 
     moves = differences(region.lower, region.upper, solution.x)
     bound = bound_within(moves)
-    is_dear = region.size > 100 and (clock() > deadline or (region.size > 300 and bound > -math.inf))
-    if bound >= enough or is_dear or not np.isfinite(plane).all():
+    if bound >= enough or not np.isfinite(plane).all() or (region.size > _LARGE and clock() > deadline):
         return bound
     # Points with a value above `level` need no bound. Enclose the others, and bound over them alone.
     level = plane[0, 1] / share[0] if share[0] > 0 else math.inf
     level_set = LevelSet(program, solution, rows, weights, tangents, level, share[1], deadline)
-    for reach in level_set.reaches():
+    is_dear = region.size > (_DEAR if bound > -math.inf else _HOPELESS)
+    reaches = [level_set.curved_reaches(plane, moves)] * (region.size > _LARGE) + [level_set.reaches()] * (not is_dear)
+    for reach in itertools.chain(*reaches):
         bound = max(bound, min(level, bound_within(np.clip(moves, -reach[:, None], reach[:, None]))))
         if bound >= enough:
             break

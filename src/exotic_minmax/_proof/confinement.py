@@ -46,6 +46,22 @@ class LevelSet:
         more = [cuts, self._cuts(rows, tangents), self._sides()]
         yield from self._reach(np.concatenate(more if self.is_affine else [*more, self._probes]), None)
 
+    def curved_reaches(self, plane: Floats, moves: Floats) -> Iterator[Floats]:
+        """The reach that the Lagrangian's curvature allows, if it has any. `plane` is its tangent."""
+        x = self.solution.x
+        if not self.is_affine and 0 < self.share < math.inf and (self.solution.touching == x).all():
+            from exotic_minmax._proof.strong_convexity import curved_reach
+
+            if (reach := curved_reach(self.program, self.held, self.weights, x, plane, moves, self._ceiling)) is not None:
+                yield reach
+
+    @cached_property
+    def _ceiling(self) -> float:
+        """Of the Lagrangian on the level set: the level times the weights of the objective's rows."""
+        of_objective = np.array([self.program.kinds[function] == OBJECTIVE for function in self.held.functions])
+        levels = np.full((of_objective.sum(), 1, 2), self.level)
+        return float(weighted_sum(self.weights[of_objective], levels)[0, 1])
+
     def _adopt_scale(self, rows: Rows, tangents: Floats) -> None:
         if self.is_affine:
             self.scale = _powers_of_two(natural_lengths(rows.functions, tangents[:, 1:, 0]))
@@ -74,9 +90,7 @@ class LevelSet:
         for step in np.concatenate([np.diag(self.scale), -np.diag(self.scale)]) / 64:
             cut = weighted_sum(self.weights, enclose_tangents(self.program, self.held, x + step, x))
             if self.share:
-                cut[0, 0] = math.nextafter(
-                    cut[0, 0] - self.level * self.share - 1e-12 * abs(self.level), -math.inf
-                )
+                cut[0, 0] = math.nextafter(cut[0, 0] - self._ceiling, -math.inf)
             cuts.append(cut)
             if clock() > self.deadline:
                 break
