@@ -61,4 +61,6 @@ def _matrix(entries: Floats, shape: tuple[int, int]) -> tuple[Any, Any]:
     places, first, second = tuple(entries[:, :2].T.astype(np.intp)), entries[:, 2], entries[:, 3]
     repeats = sparse.csr_array((np.ones(len(entries)), places), shape).data.max(initial=0)
     doubts = np.abs(second - first) / 2 + (repeats + 8) * 2.0**-52 * (np.abs(first) + np.abs(second)) + 1e-300
-    return sparse.csr_array((first / 2 + second / 2, places), shape), sparse.csr_array((doubts, places), shape)
+    return sparse.csr_array((first / 2 + second / 2, places), shape), sparse.csr_array(
+        (doubts, places), shape
+    )

@@ -81,7 +81,9 @@ def _bound_from_weights(program: Program, solution: Solution, enough: float, dea
     level = plane[0, 1] / share[0] if share[0] > 0 else math.inf
     level_set = LevelSet(program, solution, rows, weights, tangents, level, share[1], deadline)
     is_dear = region.size > (_DEAR if bound > -math.inf else _HOPELESS)
-    reaches = [level_set.curved_reaches(plane, moves)] * (region.size > _LARGE) + [level_set.reaches()] * (not is_dear)
+    reaches = [level_set.curved_reaches(plane, moves)] * (region.size > _LARGE) + [level_set.reaches()] * (
+        not is_dear
+    )
     for reach in itertools.chain(*reaches):
         bound = max(bound, min(level, bound_within(np.clip(moves, -reach[:, None], reach[:, None]))))
         if bound >= enough:

@@ -49,16 +49,21 @@ class LevelSet:
     def curved_reaches(self, plane: Floats, moves: Floats) -> Iterator[Floats]:
         """The reach that the Lagrangian's curvature allows, if it has any. `plane` is its tangent."""
         x = self.solution.x
-        if not self.is_affine and 0 < self.share < math.inf and (self.solution.touching == x).all():
+        is_at_x = (self.solution.touching == x).all() and (moves * [-1, 1] >= 0).all()
+        if not self.is_affine and 0 < self.share < math.inf and is_at_x:
             from exotic_minmax._proof.strong_convexity import curved_reach
 
-            if (reach := curved_reach(self.program, self.held, self.weights, x, plane, moves, self._ceiling)) is not None:
+            if (
+                reach := curved_reach(self.program, self.held, self.weights, x, plane, moves, self._ceiling)
+            ) is not None:
                 yield reach
 
     @cached_property
     def _ceiling(self) -> float:
         """Of the Lagrangian on the level set: the level times the weights of the objective's rows."""
-        of_objective = np.array([self.program.kinds[function] == OBJECTIVE for function in self.held.functions])
+        of_objective = np.array(
+            [self.program.kinds[function] == OBJECTIVE for function in self.held.functions]
+        )
         levels = np.full((of_objective.sum(), 1, 2), self.level)
         return float(weighted_sum(self.weights[of_objective], levels)[0, 1])
 

@@ -44,7 +44,9 @@ def curved_reach(
         scales, curvature = found
         # A slope that points into a near bound costs less by its move than by the curvature.
         slopes, is_free = plane[1:], np.zeros(len(x), dtype=bool)
-        is_free[bent] = ~((slopes[:, 0] > 0) & (moves[:, 0] > -half) | (slopes[:, 1] < 0) & (moves[:, 1] < half))[bent]
+        is_free[bent] = ~(
+            (slopes[:, 0] > 0) & (moves[:, 0] > -half) | (slopes[:, 1] < 0) & (moves[:, 1] < half)
+        )[bent]
         loss = -inner_product(slopes[~is_free], moves[~is_free])[0]
         steep = math.hypot(*(np.abs(slopes[bent]).max(axis=1) * is_free[bent] * scales).tolist(), 1e-150)
         room = (max(ceiling, plane[0, 1]) - plane[0, 0] + max(loss, 0)) * _SLACK + 1e-300
@@ -71,7 +73,9 @@ def _least_curvature(factors: Factors, bent: np.ndarray) -> tuple[Floats, float]
     # The error of H is at most |J'| |B| |J| with the doubts less the same without, and rounding.
     sizes, doubts, ones = abs(J) + J_doubt, factors.B_doubt + _rounding(J.T, B) * abs(B), np.ones(len(bent))
     bends = abs(B) + doubts
-    error = J_doubt.T @ (bends @ (sizes @ ones)) + sizes.T @ (doubts @ (sizes @ ones) + bends @ (J_doubt @ ones))
+    error = J_doubt.T @ (bends @ (sizes @ ones)) + sizes.T @ (
+        doubts @ (sizes @ ones) + bends @ (J_doubt @ ones)
+    )
     curvature = _least_eigenvalue(hessian) - _SLACK * 2 * error.max() - 1e-100
     return (scales, curvature / _SLACK) if curvature > 0 else None
 
@@ -83,7 +87,10 @@ def _rounding(*matrices: sparse.sparray) -> float:
 
 def _least_eigenvalue(matrix: sparse.csc_array) -> float:
     """A lower bound: a shift of the matrix is F F' and a rest, whose rows are small."""
-    identity, probe = sparse.eye_array(matrix.shape[0], format="csc"), np.sin(np.arange(1.0, matrix.shape[0] + 1))
+    identity, probe = (
+        sparse.eye_array(matrix.shape[0], format="csc"),
+        np.sin(np.arange(1.0, matrix.shape[0] + 1)),
+    )
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     try:
         whole = splu(matrix, **options)

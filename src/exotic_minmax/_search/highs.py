@@ -40,7 +40,9 @@ def solve_linear(
     statuses = [
         model.addVars(n + 1, np.append(lower, -np.inf), np.append(upper, np.inf)),
         model.changeColCost(n, 1.0),
-        model.addRows(len(limits), floors, limits, kept.sum(), starts, columns[kept].astype(np.int32), entries[kept]),
+        model.addRows(
+            len(limits), floors, limits, kept.sum(), starts, columns[kept].astype(np.int32), entries[kept]
+        ),
         model.run(),
     ]
     if any(status.name != "kOk" for status in statuses) or model.getModelStatus().name != "kOptimal":

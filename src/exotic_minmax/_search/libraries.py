@@ -22,7 +22,11 @@ def new_highs(tolerance: float, deadline: float) -> Any:
     import highspy
 
     model = highspy.Highs()
-    options = {"output_flag": False, "time_limit": seconds_until(deadline), "small_matrix_value": SMALLEST_ENTRY}
+    options = {
+        "output_flag": False,
+        "time_limit": seconds_until(deadline),
+        "small_matrix_value": SMALLEST_ENTRY,
+    }
     for side in ("primal", "dual"):
         options[f"{side}_feasibility_tolerance"] = max(tolerance, _FINEST_TOLERANCE)
     for name, value in options.items():
@@ -32,7 +36,10 @@ def new_highs(tolerance: float, deadline: float) -> Any:
 
 def by_columns(height: int, width: int, rows: Any, columns: Any, values: Floats) -> Any:
     """What Clarabel reads of a SciPy matrix, from entries by rising row. Importing SciPy takes long."""
-    order, starts = columns.argsort(kind="stable"), np.append(0, np.bincount(columns, minlength=width).cumsum())
+    order, starts = (
+        columns.argsort(kind="stable"),
+        np.append(0, np.bincount(columns, minlength=width).cumsum()),
+    )
     fields = {"data": values[order].tolist(), "indices": rows[order].tolist(), "indptr": starts.tolist()}
     return SimpleNamespace(shape=(height, width), has_canonical_format=True, **fields)
 

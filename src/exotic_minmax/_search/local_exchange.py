@@ -184,9 +184,7 @@ class LocalExchange:
             self.scenarios.keep(sorted({*range(cap // 8), *range(count - cap // 2, count), *binding}))
 
     def _work_so_far(self) -> float:
-        return _NODE_WORK * self.separation.work + sum(
-            descent.work for descent in (self.master._descent, self.master._follower) if descent
-        )
+        return _NODE_WORK * self.separation.work + self.master.work
 
     def _slice(self) -> Slice:
         before, self._work = self._work, self._work_so_far()

@@ -1,11 +1,14 @@
 """The master problem on one region of X: the best decision against the scenarios so far."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from exotic_minmax._arrays import Floats
+from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._kernels.core import Climber, Descent
 from exotic_minmax._model.program import (
     CONFLICTING,
+    MAX_DENSE,
     SOLVED,
     Program,
     Rows,
@@ -14,14 +17,20 @@ from exotic_minmax._model.program import (
     natural_lengths,
 )
 
+if TYPE_CHECKING:
+    from exotic_minmax._search.sparse_descent import SparseDescent
+
 _FIRST_REACH, _LAST_REACH = 1e6, 1e96  # of the window on unbounded variables, in units of their scale
-_LARGE = 200  # variables
+_SQUARING_REACH = 1e11
+_LARGE = 200  # variables, from which on sparse solvers may win (measured)
+_ACCURACY = 1e-4  # of the tolerance
+_SIMPLEX_WORK = 50  # operations for each node of the rows
 
 
 class Master:
     def __init__(self, program: Program, origin: Floats, width: int, is_convex: bool) -> None:
         self.program, self.region, self.origin, self.is_convex = program, program.region, origin, is_convex
-        self.scale, self.reach = self.region.scale, _FIRST_REACH
+        self.scale, self.reach = self.region.scale, np.full(self.region.size, _FIRST_REACH)
         self._own = program.own_rows(np.zeros(width))
         self._room = 1.0  # shrinks as the constraints turn out to leave none
         self._margin = 1e-9
@@ -29,39 +38,53 @@ class Master:
         self._lengths: Floats | None = None
         self._descent: Descent | None = None
         self._follower: Descent | None = None
+        self._sparse: SparseDescent | None = None
+        self._latest: Solution | None = None
+        self._past_work = 0.0
 
     @property
-    def evaluations(self) -> int:
-        """Of rows, by the local solver."""
-        return sum(descent.evaluations for descent in (self._descent, self._follower) if descent is not None)
+    def work(self) -> float:
+        """Arithmetic operations so far, roughly."""
+        return self._past_work + sum(own.work for own in (self._descent, self._follower, self._sparse) if own)
 
     def complete(self, rows: Rows) -> Rows:
         return rows.joined(self._own) if self._own.functions else rows
 
-    def window(self, reach: float) -> tuple[Floats, Floats]:
+    def _far_window(self) -> tuple[Floats, Floats]:
         """The region's box, with far sides where it has none."""
-        region, origin, span = self.region, self.origin.round(), np.ceil(reach * self.scale)
+        region, origin, span = self.region, self.origin.round(), np.ceil(self.reach * self.scale)
         lower = np.where(region.lower == -np.inf, origin - span, region.lower)
         return lower, np.where(region.upper == np.inf, origin + span, region.upper)
 
+    def _at_the_window(self, x: Floats) -> Flags:
+        open_side = np.where(x > self.origin, self.region.upper == np.inf, self.region.lower == -np.inf)
+        return open_side & (np.abs(x - self.origin) > 0.5 * self.reach * self.scale)
+
     def is_far_out(self, x: Floats) -> bool:
         """Is it the window that stops x?"""
-        if self.region.is_bounded or max(map(abs, (x - self.origin).tolist())) < self.reach / 2:
+        if self.region.is_bounded or max(map(abs, (x - self.origin).tolist())) < _FIRST_REACH / 2:
             return False
-        open_side = np.where(x > self.origin, self.region.upper == np.inf, self.region.lower == -np.inf)
-        return bool((open_side & (np.abs(x - self.origin) > 0.5 * self.reach * self.scale)).any())
+        return bool(self._at_the_window(x).any())
 
     def widen(self) -> bool:
-        """False if there is no wider window."""
-        if self.region.is_bounded or self.reach > _LAST_REACH / 2:
+        """For the variables that the window has stopped, or else for all. False if there is no wider one."""
+        chosen = ~np.isfinite(self.region.upper - self.region.lower)
+        if (
+            self._latest is not None
+            and self._latest.outcome != CONFLICTING
+            and self.is_far_out(self._latest.x)
+        ):
+            chosen = self._at_the_window(self._latest.x)
+        if not chosen.any() or self.reach[chosen].max() > _LAST_REACH / 2:
             return False
-        self.reach *= 1e3 if self.reach < 1e11 else self.reach
-        self._descent = self._follower = self._lengths = None
+        wider = np.where(self.reach < _SQUARING_REACH, 1e3 * self.reach, self.reach**2)
+        self.reach, self._past_work = np.where(chosen, wider, self.reach), self.work
+        self._descent = self._follower = self._sparse = self._lengths = None
         return True
 
     def _metric(self, rows: Rows) -> Floats:
         """Lengths for the variables. Where all is affine, equal steps along each change the rows alike."""
-        if self.reach == _FIRST_REACH and all(self.program.affine) and not self.region.is_bounded:
+        if not self.region.is_bounded and self.reach.max() == _FIRST_REACH and all(self.program.affine):
             slopes = np.array([self.program.tapes[f].gradient(v)[1] for f, v in zip(*rows, strict=True)])
             natural = natural_lengths(rows.functions, slopes)
             self.scale = np.where(
@@ -111,17 +134,48 @@ class Master:
     ) -> Solution:
         if self._lengths is None:
             self._lengths = self._metric(rows)
-            self._window = self.window(self.reach)
-        box = self._box_at(start)
-        if self.region.size > _LARGE and all(self.program.affine):
+            self._window = self._window if self.region.is_bounded else self._far_window()
+        box, solution = self._box_at(start), None
+        if self.region.size > _LARGE:
+            solution = self._solve_sparsely(rows, start, box, margin, _ACCURACY * tolerance, deadline)
+        if solution is None:
+            self._descent = self._descent or self.program.descent(self.is_convex, self._lengths)
+            solution = descend(self._descent, rows, start, box, deadline, margin, _ACCURACY * tolerance)
+        self._latest = solution
+        return solution
+
+    def _solve_sparsely(
+        self,
+        rows: Rows,
+        start: Floats,
+        box: tuple[Floats, Floats],
+        margin: float,
+        tolerance: float,
+        deadline: float,
+    ) -> Solution | None:
+        """None where the dense method is the better one. Beyond its limit, there is always a solution."""
+        assert self._lengths is not None
+        if all(self.program.affine):
             from exotic_minmax._search.highs import solve_linear
 
+            self._past_work += _SIMPLEX_WORK * sum(self.program.tapes[f].size for f in rows.functions)
             solution = solve_linear(self.program, rows, start, box, self._lengths, margin, deadline)
-            if solution is not None:
+            if solution is not None or self.region.size <= MAX_DENSE:
                 return solution
-        if self._descent is None:
-            self._descent = self.program.descent(self.is_convex, self._lengths)
-        return descend(self._descent, rows, start, box, deadline, margin, 1e-4 * tolerance)
+        elif self.region.size <= MAX_DENSE and not (self.is_convex and self._is_smooth):
+            return None
+        from exotic_minmax._search.sparse_descent import SparseDescent
+
+        self._sparse = self._sparse or SparseDescent(self.program, self._lengths, self.is_convex)
+        return self._sparse.solve(rows, start, box, margin, tolerance, deadline)
+
+    @property
+    def _is_smooth(self) -> bool:
+        return not any(
+            tape.kinked
+            for tape, affine in zip(self.program.tapes, self.program.affine, strict=True)
+            if not affine
+        )
 
     def follow(
         self,
@@ -133,6 +187,8 @@ class Master:
         deadline: float,
     ) -> Solution:
         """Newton's method with each peak followed as a function of x. The peaks come first in its rows."""
+        if self._sparse is not None and self._descent is None:  # too large for that: peaks stay as they are
+            return self.solve(peaks.joined(rows), start, tolerance, deadline)
         if self._follower is None:
             climbers = climbers + [None] * len(self.program.own)
             self._follower = self.program.descent(self.is_convex, self._lengths, climbers)

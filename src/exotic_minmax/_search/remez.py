@@ -64,7 +64,9 @@ class _Error:
         counts = np.nan_to_num(_DENSITY * self.size * lengths / lengths.sum()).astype(int) + 17
         shares = [(1 - np.cos(np.linspace(0, np.pi, count))) / 2 for count in counts]
         self.grid = np.unique(
-            np.concatenate([(a + (b - a) * own).clip(a, b) for (a, b), own in zip(intervals, shares, strict=True)])
+            np.concatenate(
+                [(a + (b - a) * own).clip(a, b) for (a, b), own in zip(intervals, shares, strict=True)]
+            )
         )
 
     def __call__(self, x: Floats, points: Floats) -> Floats:
@@ -103,7 +105,9 @@ def _exchange(error: _Error, deadline: float) -> tuple[Floats, Floats] | None:
         x, level = np.array(entries), abs(level)
         points, values = grid, x @ parts[:-1] + parts[-1]
         if is_fine := is_fine or np.abs(values).max() < (1 + _LEVEL_ON_THE_GRID) * level:
-            points = summits(lambda y, x=x: np.abs(error(x, y)), grid, np.abs(values), pieces, 1e3 * _LEVEL, len(grid))  # type: ignore[misc]
+            points = summits(
+                lambda y, x=x: np.abs(error(x, y)), grid, np.abs(values), pieces, 1e3 * _LEVEL, len(grid)
+            )  # type: ignore[misc]
             values = error(x, points)
             if not np.abs(values).max() < least:  # rounding has the last word
                 break
@@ -111,7 +115,10 @@ def _exchange(error: _Error, deadline: float) -> tuple[Floats, Floats] | None:
             if least < (1 + _LEVEL) * level:
                 break
         order = np.append(points, reference).argsort()
-        points, values = np.append(points, reference)[order], np.append(values, x @ rows[:-1] + rows[-1])[order]
+        points, values = (
+            np.append(points, reference)[order],
+            np.append(values, x @ rows[:-1] + rows[-1])[order],
+        )
     return best
 
 

@@ -24,7 +24,7 @@ from exotic_minmax._search.linearization import Linearization
 
 _MOST_STEPS, _MOST_HALVINGS = 200, 30
 _ACCURACY = 1e-11  # of a step, in a program scaled to size 1
-_SLIGHT_WEIGHT = 1e-9  # an interior-point method leaves such weights on rows that do not bind
+_SLIGHT_WEIGHT = 1e-10  # an interior-point method leaves such weights on rows that do not bind
 _LEAST_STIFFNESS = 1e-10  # relative to the slopes; it keeps steps finite where nothing bends
 _MOST_PRODUCTS = 1e7  # in forming a Hessian; beyond that, only its diagonal is used
 _DENSE_SHARE = 0.1  # of a Hessian's entries; with more, the dense method wins
@@ -37,12 +37,20 @@ class SparseDescent:
         self.program, self.scale, self.is_convex, self.work = program, scale, is_convex, 0.0
 
     def solve(
-        self, rows: Rows, start: Floats, box: tuple[Floats, Floats], margin: float, tolerance: float, deadline: float
+        self,
+        rows: Rows,
+        start: Floats,
+        box: tuple[Floats, Floats],
+        margin: float,
+        tolerance: float,
+        deadline: float,
     ) -> Solution | None:
         """What `descend` gives, or None where that is the better method."""
         lines = Linearization(self.program, rows, np.clip(start, *box))
         is_objective, is_small = lines.kinds == OBJECTIVE, len(start) <= MAX_DENSE
-        weights = 1.0 * (np.where(is_objective, lines.values, -np.inf).argmax() == np.arange(len(lines.values)))
+        weights = 1.0 * (
+            np.where(is_objective, lines.values, -np.inf).argmax() == np.arange(len(lines.values))
+        )
         outcome, stiffness, penalty = int(Outcome.UNFINISHED), _LEAST_STIFFNESS, 0.0
         for _ in range(_MOST_STEPS):
             if not lines.is_finite:
@@ -63,13 +71,20 @@ class SparseDescent:
             promised = merit - _merit(lines.values_at(x) + insets, lines.kinds, penalty)
             noise = 1e-14 * abs(merit) + _ACCURACY * np.abs(weights) @ lines.row_sizes(np.abs(x - lines.x))
             for halving in range(_MOST_HALVINGS):
-                trial = Linearization(self.program, rows, lines.x + (x - lines.x) / 2**halving if halving else x)
+                trial = Linearization(
+                    self.program, rows, lines.x + (x - lines.x) / 2**halving if halving else x
+                )
                 gain = merit - _merit(trial.values + insets, lines.kinds, penalty)
-                if trial.is_finite and gain >= promised / 2**halving / 20 - noise - tolerance * (promised <= tolerance):
+                if trial.is_finite and gain >= promised / 2**halving / 20 - noise - tolerance * (
+                    promised <= tolerance
+                ):
                     break
             else:
                 break
-            lines, stiffness = trial, stiffness * 4**halving if halving else max(stiffness / 10, _LEAST_STIFFNESS)
+            lines, stiffness = (
+                trial,
+                stiffness * 4**halving if halving else max(stiffness / 10, _LEAST_STIFFNESS),
+            )
             if promised <= tolerance + noise:
                 outcome = SOLVED
                 break
@@ -84,7 +99,7 @@ class SparseDescent:
         """Of the Lagrangian."""
         program, terms = self.program, []
         for function, given, weight in zip(*rows, weights.tolist(), strict=True):
-            if abs(weight) > _SLIGHT_WEIGHT * np.abs(weights).max() and not program.affine[function]:
+            if weight and not program.affine[function]:
                 terms.append((weight, program.tapes[function], *[program.at(given, x)] * 2))
         self.work += 100 * sum(term[1].size for term in terms)
         return factors_of(terms, len(x))
@@ -122,18 +137,30 @@ class SparseDescent:
         lifted, width = roots.shape[0], n + 1 + roots.shape[0]
         row_of, columns, entries = lines.with_rise(lines.slopes * units[lines.columns] / sizes[lines.rows])
         tangents = sparse.csr_array((entries, (row_of, columns)), (len(sizes), width))
+        # The rise is counted from the highest row's tangent. What the rows share then cancels.
+        highest = tangents[[np.where(is_objective, lines.values, -np.inf).argmax()]] @ sparse.diags_array(
+            1.0 * (np.arange(width) < n)
+        )
+        tangents = tangents - sparse.csr_array(1.0 * is_objective[:, None]) @ highest
         limits = (lines.values[is_objective].max() * is_objective - lines.values - insets) / sizes
-        order, identity = np.argsort(lines.kinds != EQUALITY, kind="stable"), sparse.eye_array(width, format="csr")
+        order, identity = (
+            np.argsort(lines.kinds != EQUALITY, kind="stable"),
+            sparse.eye_array(width, format="csr"),
+        )
         lower, upper = ((side - lines.x) / units for side in box)
         # Far bounds would spoil the accuracy, so the point is clipped to them instead.
         floors, ceilings = np.flatnonzero(lower > -1e4), np.flatnonzero(upper < 1e4)
-        definitions = sparse.hstack([roots / math.sqrt(unit), sparse.csr_array((lifted, 1)), -sparse.eye_array(lifted)])
-        matrix = sparse.vstack([definitions, tangents[order], -identity[floors], identity[ceilings]], format="csc")
+        definitions = sparse.hstack(
+            [roots / math.sqrt(unit), sparse.csr_array((lifted, 1)), -sparse.eye_array(lifted)]
+        )
+        matrix = sparse.vstack(
+            [definitions, tangents[order], -identity[floors], identity[ceilings]], format="csc"
+        )
         squares = [hessian / unit + stiffness * sparse.eye_array(n), [[0.0]], sparse.eye_array(lifted)]
         equalities = lifted + int((lines.kinds == EQUALITY).sum())
         answer = run_clarabel(
             sparse.triu(sparse.block_diag(squares), format="csc"),
-            1.0 * (np.arange(width) == n),
+            highest.toarray()[0] + (np.arange(width) == n),
             matrix,
             np.concatenate([np.zeros(lifted), limits[order], -lower[floors], upper[ceilings]]),
             [("Zero", equalities), ("Nonnegative", matrix.shape[0] - equalities)],
@@ -143,13 +170,16 @@ class SparseDescent:
         self.work += 50 * answer.iterations * (matrix.nnz + hessian.nnz)
         x, weights = np.clip(lines.x + units * answer.x[:n], *box), np.empty(len(sizes))
         weights[order] = answer.z[lifted : lifted + len(sizes)]
+        weights[np.abs(weights) < _SLIGHT_WEIGHT] = 0
         is_usable = "Infeasible" not in str(answer.status) and np.isfinite([*x, *weights]).all()
         return (x, weights * unit / sizes) if is_usable else None
 
 
 def _entries(factors: Factors) -> float:
     is_long = factors.long_squares()
-    return factors.without(is_long).products + factors.J[np.flatnonzero(is_long)].nnz * max(is_long.sum() / 100, 1)
+    return factors.without(is_long).products + factors.J[np.flatnonzero(is_long)].nnz * max(
+        is_long.sum() / 100, 1
+    )
 
 
 def _violation(values: Floats, kinds: Floats) -> float:

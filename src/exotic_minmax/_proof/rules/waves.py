@@ -64,7 +64,9 @@ class _Sum:
 
     def __init__(self, graph: Graph, node: int, region: Region, waves: set[int]) -> None:
         weighted, rest = terms(graph, node, region.places)
-        self.others = graph.binary(ADD, total(graph, [pair for pair in weighted if pair[1] not in waves]), rest)
+        self.others = graph.binary(
+            ADD, total(graph, [pair for pair in weighted if pair[1] not in waves]), rest
+        )
         found: dict[int, list[int]] = {}  # for each argument, the factors of its cosine and of its sine
         for factor, term in weighted:
             if term in waves:
@@ -89,7 +91,12 @@ class _Sum:
 class _Cells:
     def __init__(self, planner: Planner, node: int, region: Region, sums: list[int], waves: set[int]) -> None:
         graph, self.width = planner.graph, len(planner.lower)
-        self.planner, self.node, self.region, self.tape = planner, node, region, graph.tape(node, region.places)
+        self.planner, self.node, self.region, self.tape = (
+            planner,
+            node,
+            region,
+            graph.tape(node, region.places),
+        )
         self.sums = [_Sum(graph, inner, region, waves) for inner in sums]
         # New parameters follow v: the cell's centre and radius, then each sum's coefficients and remainder.
         fresh = map(graph.variable, range(self.width, self.width + 2 + len(sums) * (_ORDER + 2)))
@@ -113,7 +120,10 @@ class _Cells:
         if not count < _MOST_CELLS:
             return (yield from self._by_other_rules(a, b, v, stop))
         ends = np.sort(np.append(np.linspace(a, b, int(count) + 1)[1:-1].clip(a, b), [a, b]))
-        cells, best = np.column_stack([ends[:-1], ends[1:]]), Maximum(at_most(-math.inf), v, self.tape.value(v))
+        cells, best = (
+            np.column_stack([ends[:-1], ends[1:]]),
+            Maximum(at_most(-math.inf), v, self.tape.value(v)),
+        )
         cost = _WAVE_WORK * sum(map(len, waves)) + _NODE_WORK * self.outer.size
         for halving in range(_HALVINGS + 1):
             left = []
@@ -153,7 +163,9 @@ class _Cells:
         settled = at_most(float(uppers[~is_open].max(initial=-math.inf)))
         return replace(best, bound=best.bound.either(settled)), is_open
 
-    def _models(self, cells: Floats, waves: list[Floats], v: Floats, enough: float, accuracy: float) -> Floats:
+    def _models(
+        self, cells: Floats, waves: list[Floats], v: Floats, enough: float, accuracy: float
+    ) -> Floats:
         centres = cells[:, 0] / 2 + cells[:, 1] / 2
         radii = np.nextafter(np.abs(cells - centres[:, None]).max(axis=1), np.inf).clip(1e-150)
         polynomials = [wave_polynomials(own, centres, radii, _ORDER) for own in waves]
