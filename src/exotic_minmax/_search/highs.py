@@ -19,7 +19,7 @@ def solve_linear(
     margin: float,
     deadline: float,
 ) -> Solution | None:
-    """What `descend` gives for an affine program, or None unless HiGHS takes it whole and finds an optimum."""
+    """What `descend` gives for an affine program; None unless HiGHS solves it as it was given."""
     start, n = np.clip(start, *box), len(start)
     lines = Linearization(program, rows, start)
     is_dense = len(lines.values) >= n and len(lines.slopes) > _DENSE_SHARE * n * len(lines.values)

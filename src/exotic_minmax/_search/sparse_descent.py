@@ -127,7 +127,7 @@ class SparseDescent:
         stiffness: float,
         deadline: float,
     ) -> tuple[Floats, Floats] | None:
-        """The next point and the rows' weights. The unknowns are the step, the objective's rise, and R step."""
+        """The next point and the rows' weights. The unknowns: the step, the objective's rise, R step."""
         n, units = len(lines.x), np.minimum(self.scale, 1 + np.abs(lines.x))
         is_objective, sizes = lines.kinds == OBJECTIVE, lines.row_sizes(units)
         hessian, roots = self._bends(factors, n)
