@@ -22,7 +22,7 @@ cdef inline void apply_to_lanes(int op, double* c, const double* a, const double
             c[k] = evaluate(op, a[k], b[k])
 
 
-cdef int assign_slots(Tape tape, const int* wanted, int outputs, int* slot, int* last_use, int* vacant) noexcept nogil:
+cdef int assign_lanes(Tape tape, const int* wanted, int outputs, int* slot, int* last_use, int* vacant) noexcept nogil:
     """Give each node that varies a slot, and return how many there are. Slot 0 is for a parameter."""
     cdef int i, k, operand, slots = 1, free = 0
     for i in range(tape.first_varying, tape.size):
@@ -56,7 +56,7 @@ cdef int evaluate_nodes(Tape tape, const double* v, const double* rows, Py_ssize
         return 0
     cdef Arena scratch = Arena()
     cdef int* slot = scratch.ints(3 * <size_t> tape.size)
-    cdef double* w = scratch.doubles(<size_t> BATCH * assign_slots(tape, wanted, outputs, slot, slot + tape.size, slot + 2 * tape.size))
+    cdef double* w = scratch.doubles(<size_t> BATCH * assign_lanes(tape, wanted, outputs, slot, slot + tape.size, slot + 2 * tape.size))
     while start < total:
         count = <int> min(<Py_ssize_t> BATCH, total - start)
         for i in range(tape.first_free, tape.first_varying):
