@@ -242,13 +242,14 @@ class MovingExchange:
                 continue
             if not found and any(minimum.limit == "memory" for minimum in minima):
                 raise Stop("budget", _MEMORY)
-            if not found:
-                raise Stop("stalled") if is_bounded else Stop("converged", _NO_BOUNDS)
             before, points = (relaxation.size, target), points + 1
-            visit = yield from self._visit(component, found[0])
-            self._cut_off(visit)
-            if visit is self.best or points >= next_descent or before == (relaxation.size, self.target):
-                next_descent = 2 * points
-                yield from self._descend(component, visit)
+            if found:
+                visit = yield from self._visit(component, found[0])
+                self._cut_off(visit)
+                if visit is self.best or points >= next_descent or before == (relaxation.size, self.target):
+                    next_descent = 2 * points
+                    yield from self._descend(component, visit)
             if before == (relaxation.size, self.target):
-                raise Stop("stalled", _UNDECIDED)
+                relaxation.add_witness()  # which also bounds f where Y(x) has shrunk to a point
+            if before == (relaxation.size, self.target):
+                raise Stop("stalled", _UNDECIDED) if is_bounded or found else Stop("converged", _NO_BOUNDS)
