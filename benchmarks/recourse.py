@@ -105,7 +105,7 @@ def main():
         ):
             wall, cpu, value, outcome = timed(solve, options.repeats, rule, options.limit, *form)
             print(
-                f"| {rule} | {optimum} | {name} | {value:.2f} | {outcome} | {wall:.3f} | {cpu:.3f} |",
+                f"| {rule} | {optimum} | {name} | {value:.3f} | {outcome} | {wall:.2f} | {cpu:.2f} |",
                 flush=True,
             )
 

@@ -13,6 +13,7 @@ from exotic_minmax._errors import InputError, shorten
 from exotic_minmax._expression.arithmetic import standard_arithmetic
 from exotic_minmax._methods.counterpart.route import Route
 from exotic_minmax._methods.last_check import checked, searched
+from exotic_minmax._methods.matching import Matching
 from exotic_minmax._methods.reporting import WORST_CASE
 from exotic_minmax._methods.run import Run
 from exotic_minmax._methods.screening import require_bounded_uncertainty, require_defined
@@ -54,8 +55,10 @@ def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
         from exotic_minmax._methods.black_box.driver import solve_black_box
 
         return solve_black_box(name, run, convexity.instance, wording)
+    matching, rival = Matching(run, convexity, wording), lambda: route.solve(at_any_size=True)
     try:
-        result = run.drive(Traced(name, run, convexity, wording, lambda: route.solve(at_any_size=True)))
+        method = Traced(name, run, matching.convexity, matching.wording, rival, convexity.instance.model)
+        result = run.drive(matching.reporting(method))
     except Superseded as superseded:
         result = superseded.result
     return checked(run, result, convexity.instance)
@@ -100,6 +103,10 @@ def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> 
             return Verdict(
                 (f"Nothing can be proved, since f cannot be traced: {wording.model.untraced_because}.",)
             )
+        if x is not None and beside is None and not (result.violation or 0) < 0:
+            matching = Matching(run, convexity, wording)
+            if matching.is_exact_at(x):
+                convexity, wording = matching.convexity, matching.wording
         verdict = Verification(run, convexity, wording, result).verdict(x, scenarios)
     if verdict and (found := searched(run, result, instance)):
         return Verdict((f"A direct call shows that a claim is false: {found}.",))
@@ -137,4 +144,4 @@ def _model(run: Run, beside: Floats | None = None) -> Model:
     if options.max_evals is not None and options.max_evals <= _CHECKING_CALLS and problem._parsed is None:
         cause = f"max_evals leaves no room for the {_CHECKING_CALLS} calls that check its trace"
         return replace(problem._model(trace=False), untraced_because=cause)
-    return problem._model()
+    return problem._model(beside=beside, deadline=run.analysis_deadline)

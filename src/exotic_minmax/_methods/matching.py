@@ -1,7 +1,6 @@
 """Solve with the polynomial equations of for_all turned into equalities of X."""
 
-from collections.abc import Callable
-
+from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.operations import ABS
 from exotic_minmax._methods.reporting import Standing
 from exotic_minmax._methods.run import Method, Run
@@ -14,24 +13,31 @@ from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.matching import residual_bound
 
 
-def with_matched_coefficients(
-    run: Run, convexity: Convexity, wording: Wording
-) -> tuple[Convexity, Wording, Callable[[Method], Method]]:
-    """The problem to solve, and a wrapper for its method that reports on the equations too."""
-    instance, Y = convexity.instance, convexity.instance.Y
-    if any(instance.graph.op[node] == ABS for node in instance.model.for_all) and Y.basis is INTERVAL:
+class Matching:
+    """`convexity` and `wording` are those of the problem to solve; without such equations, the given ones."""
+
+    def __init__(self, run: Run, convexity: Convexity, wording: Wording) -> None:
+        self.convexity, self.wording, self.stated = convexity, wording, convexity.instance
+        self.residuals: list[int] = []
+        model, Y = self.stated.model, self.stated.Y
+        if not any(model.graph.op[node] == ABS for node in model.for_all) or Y.basis is not INTERVAL:
+            return
         from exotic_minmax._rewrite.matching import matched
 
-        found = matched(instance.model, [part.region for part in Y.components], Y.components[0].start)
-        restated = None if found is None else Instance(found.model, run.analysis_deadline)
+        found = matched(model, [part.region for part in Y.components], Y.components[0].start)
         # If no decision meets the equalities, the scenarios of the exchange tell the user why.
-        if found is not None and restated is not None and restated.X.components:
-            return (
-                Convexity(restated, run.options.assume, run.deadline),
-                Wording(run.problem, found.model),
-                lambda method: _WithEquations(method, instance, found.residuals),
-            )
-    return convexity, wording, lambda method: method
+        if found is not None and (instance := Instance(found.model, run.analysis_deadline)).X.components:
+            self.convexity = Convexity(instance, run.options.assume, run.deadline)
+            self.wording, self.residuals = Wording(run.problem, found.model), found.residuals
+
+    def reporting(self, method: Method) -> Method:
+        """The method, with the equations among the constraints that it reports on."""
+        return _WithEquations(method, self.stated, self.residuals) if self.residuals else method
+
+    def is_exact_at(self, x: Floats) -> bool:
+        """Then the equations hold with no rounding, which no search over Y could show."""
+        bound = residual_bound(self.stated, self.residuals, x)
+        return bool(self.residuals) and bound.value == 0
 
 
 class _WithEquations(Method):

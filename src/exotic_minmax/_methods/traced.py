@@ -10,6 +10,7 @@ from exotic_minmax._methods.reporting import Standing
 from exotic_minmax._methods.run import WIND_UP_SECONDS, Method, Run
 from exotic_minmax._methods.starts import given_start
 from exotic_minmax._methods.worst_cases import conflicting_cases, worst_cases
+from exotic_minmax._model.model import Model
 from exotic_minmax._model.result import Result
 from exotic_minmax._model.status import Stop
 from exotic_minmax._model.wording import Wording
@@ -37,7 +38,10 @@ class Superseded(Exception):
 
 
 class Traced(Method):
-    """`rival` is another method, which is tried once if this one does not end soon. It may decline."""
+    """`rival` is another method, which is tried once if this one does not end soon. It may decline.
+
+    `stated` is the model before any rewrite, by which a checkpoint knows its problem.
+    """
 
     def __init__(
         self,
@@ -46,6 +50,7 @@ class Traced(Method):
         convexity: Convexity,
         wording: Wording,
         rival: Callable[[], Result | None] = lambda: None,
+        stated: Model | None = None,
     ) -> None:
         self.name, self.run, self.convexity, self.wording = name, run, convexity, wording
         self.instance = instance = convexity.instance
@@ -62,7 +67,7 @@ class Traced(Method):
         if run.options.checkpoint is not None:
             from exotic_minmax._methods.checkpoints import traced
 
-            self.archive = traced.TracedArchive(run, instance.model, self.exchange)
+            self.archive = traced.TracedArchive(run, stated or instance.model, self.exchange)
             self.start = self.start if self.archive.x is None else self.archive.x
             self.details["resumed_scenarios"] = len(self.exchange.scenarios)
 

@@ -10,6 +10,7 @@ from exotic_minmax._methods.candidates import allowance
 from exotic_minmax._methods.claims import ROUNDING, Claims
 from exotic_minmax._methods.claims import stated_basis as stated_basis
 from exotic_minmax._methods.exchange import Exchange
+from exotic_minmax._methods.matching import Matching
 from exotic_minmax._methods.reporting import WORST_CASE
 from exotic_minmax._methods.run import Run
 from exotic_minmax._model.result import Result
@@ -108,9 +109,14 @@ class Verification(Claims):
         if math.isfinite(floor):
             slack = min(self._stated_tolerance(), self.ceiling - floor)
             options = replace(options, rtol=0.0, atol=slack / _FINER if slack > 0 else math.ulp(floor))
-        inner = Inner(self.convexity, whole=self.result.method == "exotic")
+        matching = Matching(self.run, self.convexity, self.wording)
+        inner = Inner(matching.convexity, whole=self.result.method == "exotic")
         exchange = Exchange(
-            inner, self.wording, options, None if status == "unbounded" else inner.level(floor), self.basis
+            inner,
+            matching.wording,
+            options,
+            None if status == "unbounded" else inner.level(floor),
+            self.basis,
         )
         try:
             for _ in exchange.solve() if status == "unbounded" else exchange.solve(scenarios, x):
