@@ -43,6 +43,7 @@ WIDE = [-30, -30, 0.5], [30, 30, 1]
         "-log(exp(x - m)/(exp(x - m) + exp(p*y - m)))",
         "-(x - m - log(exp(x - m) + exp(p*y - m)))",
         "exp(-z**2/2)/2.5066282746310002 - z*(1 - erfc(-z*0.7071067811865476)/2)",
+        "exp(-z**2/2)/sqrt(2*arccos(-1)) - z*(1 - erfc(-z/sqrt(2))/2)",
         "log(cosh(z))",
         "sqrt(max(x, 0)**2 + min(y, 0)**2 + exp(z) + x**4)",
         "sqrt(max(x**2 + y**2, z**2))",

@@ -98,6 +98,8 @@ _SLOPES: dict[int, Callable[["Algebra", Sum], Sum]] = {
     ops.LOG: lambda by, u: 1 / u,
     ops.SIN: lambda by, u: by.cos(u),
     ops.COS: lambda by, u: -by.sin(u),
+    ops.ASIN: lambda by, u: (1 - u * u) ** Fraction(-1, 2),
+    ops.ACOS: lambda by, u: -((1 - u * u) ** Fraction(-1, 2)),
     ops.ATAN: lambda by, u: 1 / (1 + u * u),
     ops.ERF: _bell,
     ops.ERFC: lambda by, u: -_bell(by, u),
@@ -122,16 +124,16 @@ class Algebra:
     def atom(self, op: int, argument: Sum, power: Fraction | int = 1) -> Sum:
         number = self._known.setdefault((op, frozenset(argument.terms.items())), len(self.atoms))
         if number == len(self.atoms):
-            if op not in _SLOPES:
+            slope = argument.derivative()
+            if op not in (_SLOPES if slope.terms or op == _BASE else ops.FUNCTIONS):
                 raise Unsuitable
             node = self._node(argument)
             self.atoms.append(
-                Atom(op, argument, node if op in (_BASE, ops.EXP) else self.graph.unary(op, node), argument)
+                Atom(op, argument, node if op in (_BASE, ops.EXP) else self.graph.unary(op, node), slope)
             )
             self._signs[number] = self.sign(argument, strict=True) if op in (_BASE, ops.LOG) else 1
-            self.atoms[number] = self.atoms[number]._replace(
-                slope=_SLOPES[op](self, argument) * argument.derivative()
-            )
+            if slope.terms:
+                self.atoms[number] = self.atoms[number]._replace(slope=_SLOPES[op](self, argument) * slope)
         if self._signs[number] == 0 or (self._signs[number] < 0 and (op == ops.LOG or power % 1)):
             raise Unsuitable
         return self.power_of(number, power)
