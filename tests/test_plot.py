@@ -187,3 +187,53 @@ def test_the_command_refuses_before_it_solves(tmp_path, capsys, monkeypatch):
 def test_the_wrong_result(draw, message):
     with pytest.raises(em.InputError, match=message):
         draw(em.solve(testproblems.cubic(1, 3)))
+
+
+def test_an_infeasible_problem_shows_its_broken_constraint(tmp_path):
+    file = tmp_path / "infeasible.toml"
+    file.write_text(
+        'minimize = "x + y"\nfor_all = ["x + y >= 3.5"]\n'
+        "decision.x = { lower = -4, upper = 4 }\nuncertain.y = { lower = -1, upper = 1 }"
+    )
+    ax = plot.worst_cases(em.load(file), em.solve(em.load(file)))
+    y, excess = ax.lines[0].get_data()
+    assert excess == pytest.approx(-0.5 - y, abs=1e-3) and "x = 4" in ax.get_title()
+    assert command("solve", file, "--plot", tmp_path / "p.png") == 4
+    assert (tmp_path / "p.png").stat().st_size
+
+
+def test_scenarios_are_coloured_within_each_range_and_carry_their_values():
+    Y = em.Box([[0, 200], [0, 1]], [[0.01, 900], [1, 3]])
+    problem = em.Problem(lambda x, y: x + y[0, 0] - y[0, 1] + y[1, 0] - (y[1, 1] - 2) ** 2, (0, 1), Y)
+    ax = plot.scenarios(problem, em.solve(problem))
+    assert np.ravel(ax.images[0].get_array()).tolist() == pytest.approx([1, 0, 1, 0.5], abs=1e-3)
+    assert [text.get_text() for text in ax.texts] == ["0.01", "200", "1", "2"]
+    assert ax.get_xticklabels()[1].get_text() == "y[0, 1]"
+
+
+def test_without_y_the_objectives_are_bars():
+    problem = em.Problem(lambda x: [x, -2, 2 - x], (0, 3))
+    ax = plot.summary(problem, em.solve(problem))
+    assert [bar.get_height() for bar in labelled(ax, "the worst")] == pytest.approx([1, 1], abs=1e-5)
+    assert [bar.get_height() for bar in labelled(ax, "objectives")] == [-2]
+
+
+def test_recourse_is_drawn_under_its_rule():
+    problem = em.Problem(
+        lambda x, y, z: x + z, (0, 1), (1, 3), recourse=(0, 9), for_all=lambda x, y, z: z >= 2 * y
+    )
+    result = em.solve(problem)
+    y, values = plot.worst_cases(problem, result).lines[0].get_data()
+    assert values[[0, -1]] == pytest.approx([result.recourse(y[0]), 6], abs=1e-4)
+
+
+def test_a_moving_set_is_drawn_at_the_decision():
+    problem = em.Problem(lambda x, y: (x - 1) ** 2 + y, (0, 2), (-1, 2), where=lambda x, y: y <= x)
+    y, values = plot.worst_cases(problem, em.solve(problem)).lines[0].get_data()
+    assert y[np.isfinite(values)].max() == pytest.approx(0.5, abs=1e-2)
+
+
+def test_a_rational_fit_is_drawn_with_its_error():
+    fit = em.fit(np.exp, (0, 1), degree=1, denominator=1)
+    t, errors = labelled(plot.fit_error(fit), "error").get_data()
+    assert np.abs(errors) == pytest.approx(np.abs(np.exp(t) - fit(t)), abs=1e-9)

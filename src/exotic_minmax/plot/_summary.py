@@ -31,7 +31,7 @@ def summary(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
     elif result.worst_cases:
         drawings.append(partial(scenarios, problem, result))
     elif problem.where and result.x is not None:
-        drawings.append(partial(_message, "No uncertain value is stated as a worst case at this decision."))
+        drawings.append(partial(_message, "No worst case was found: the set may be empty at this decision."))
     if "trajectory" in result.details:
         drawings.append(partial(stationarity, result))
     elif "history" in result.details and has_bounds(result) and result.status != "infeasible":
