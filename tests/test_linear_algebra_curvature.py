@@ -9,7 +9,9 @@ from matrix_models import traced
 from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
+from exotic_minmax._expression.matrix_supports import Support
 from exotic_minmax._expression.operations import ADD, MUL, SIN
+from exotic_minmax._rewrite.matrix_minorant import matrix_minorant
 
 la = np.linalg
 RNG = np.random.default_rng(3)
@@ -163,3 +165,55 @@ def test_no_matrix_is_called_more_definite_than_it_is():
                 least = min(mpmath.eigsy(mpmath.matrix(entries.tolist()), eigvals_only=True))
                 assert least > (1e-80 if verdicts[-1] == Definiteness.DEFINITE else -1e-80)
     assert all(verdicts.count(verdict) >= 5 for verdict in Definiteness)
+
+
+@pytest.mark.parametrize("number", [0, 1, 2, 4, 7, 8, 9, 10, 17, 18, 19, 22, 23, 24, 25])
+def test_a_support_touches_its_function_and_stays_below(number):
+    shape, function = SHAPES[number]
+    graph, node = traced(lambda v: function(v) * (1 if shape == CONVEX else -1), LOWER, UPPER)
+    support, tape, rng = Support(graph, node, FREE, LOWER, UPPER), graph.tape(node), np.random.default_rng(0)
+    assert support.is_usable
+    for first, second in rng.uniform(LOWER, UPPER, (10, 2, 6)):
+        touching = support.extended(first)
+        assert support.tape.value(touching) == pytest.approx(tape.value(first), rel=1e-9)
+        for vectors in (touching[6:], rng.normal(size=len(touching) - 6)):
+            assert support.tape.value(np.concatenate([second, vectors])) < tape.value(second)
+
+
+def lopsided(v, skew):
+    return stiffness(v) + skew * v[0] * (ANY[0] - ANY[0].T)
+
+
+@pytest.mark.parametrize(
+    ("least", "function"),
+    [
+        (0.05, lambda v: compliance(lopsided(v, 1e-11), turning(v))),
+        (0.05, lambda v: np.maximum(v[0], -v[5] * la.slogdet(lopsided(v, 1e-11))[1])),
+        (0.0, lambda v: -la.slogdet(stiffness(v))[1]),
+        (0.0, lambda v: v[1] - np.log(la.det(stiffness(v)))),
+    ],
+)
+def test_a_matrix_that_rounding_has_spoilt_has_a_convex_minorant(least, function):
+    lower = np.array([least] * 5 + [0.5])
+    graph, node = traced(function, lower, UPPER)
+    below = matrix_minorant(graph, node, FREE, lower, UPPER)
+    assert not Curvature(graph, node, FREE, lower, UPPER).shows(CONVEX)
+    assert Curvature(graph, below, FREE, lower, UPPER).shows(CONVEX)
+    for v in np.random.default_rng(0).uniform(LOWER, UPPER, (10, 6)):
+        assert graph.tape(below).value(v) == pytest.approx(function(v), rel=1e-8, abs=1e-8)
+        assert graph.tape(below).enclosure(v, v)[0] <= graph.tape(node).enclosure(v, v)[1]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda v: compliance(lopsided(v, 1e-3), LOAD),
+        lambda v: -compliance(lopsided(v, 1e-11), LOAD),
+        lambda v: la.solve(lopsided(v, 1e-11), LOAD)[0],
+        lambda v: la.slogdet(lopsided(v, 1e-11))[1],
+        lambda v: -la.slogdet(stiffness(v) - 0.1 * np.eye(4))[1],
+    ],
+)
+def test_no_minorant_is_made_up(function):
+    graph, node = traced(function, LOWER, UPPER)
+    assert matrix_minorant(graph, node, FREE, LOWER, UPPER) == node

@@ -26,9 +26,9 @@ class Solution(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """The eigenvalues of a Hermitian matrix, or the singular values of any. `entries` are its real parts."""
+    """The eigenvalues of a Hermitian matrix, or the singular values of any. Its real form may repeat them."""
 
-    entries: tuple[int, ...]
+    matrix: Matrix
     size: int
     is_singular: bool
 
@@ -65,7 +65,7 @@ def matrix_curvatures(
     for node in pending:
         if node not in analysis.moves or graph.op[node] == VAR:
             continue
-        if sign := analysis.sign_of(node):
+        if sign := analysis.curvature_of(node):
             yield node, sign
         elif node not in analysis.families:
             new = {graph.left[node], graph.right[node]} - seen
@@ -113,18 +113,18 @@ class MatrixAnalysis:
             if (family := self._family_of(node)) is not None:
                 self.families[node] = family
 
-    def sign_of(self, node: int) -> int:
+    def curvature_of(self, node: int) -> int:
         graph, family = self.graph, self.families.get(node)
         meaning, op = graph.meanings.get(node), graph.op[node]
         if isinstance(family, Matrix):
-            return self._sign_of_compliance(node, family)
+            return self._curvature_of_compliance(node, family)
         if family is not None:
-            return self._sign_of_spectral_sum(node, family)
+            return self._curvature_of_spectral_sum(node, family)
         if isinstance(meaning, LogDeterminant | Pivot):
             return -self._is_affine_and_definite(meaning.matrix)
         if op == MAX:
             return self._is_spectral_radius(node)
-        return self._sign_of_determinant(node) if op in (LOG, SQRT, POW, DIV) else 0
+        return self._curvature_of_determinant(node) if op in (LOG, SQRT, POW, DIV) else 0
 
     def _family_of(self, node: int) -> Matrix | Spectrum | None:
         graph, families = self.graph, self.families
@@ -168,7 +168,12 @@ class MatrixAnalysis:
             if node <= root and node in self.families and not _is_value(graph, node):
                 a, b = graph.left[node], graph.right[node]
                 new[node] = graph.apply(graph.op[node], new.get(a, a), new.get(b, b))
-        return new[root]
+        return new.get(root, root)
+
+    def sign_over_box(self, node: int) -> int:
+        """1 if it is never negative, -1 if never positive, and else 0."""
+        lo, hi = self.graph.tape(node).enclosure(*self.box)
+        return 1 if lo >= 0 else -1 if hi <= 0 else 0
 
     def _degree(self, nodes: list[int]) -> int:
         return self.graph.tape(self.graph.bundle(dict.fromkeys(nodes)), self.free).degrees()[-1]
@@ -182,14 +187,14 @@ class MatrixAnalysis:
             and matrix.definiteness(self.graph, *self.box) >= at_least
         )
 
-    def _sign_of_compliance(self, node: int, matrix: Matrix) -> int:
+    def _curvature_of_compliance(self, node: int, matrix: Matrix) -> int:
         """trace(C inv(K)) is convex in K where C is semidefinite; and b' inv(K) b in b and K together."""
         if not self._is_affine_and_definite(matrix):
             return 0
         graph = self.graph
         parts = [(graph.meanings[value], factor) for value, factor in self.coefficients(node).items()]
         if self._degree([entry for solution, factor in parts for entry in (factor, *solution.load)]):
-            return self._sign_with_moving_load(parts, matrix)
+            return self._curvature_with_moving_load(parts, matrix)
         return next((s for s in (1, -1) if self.weights(node, s).definiteness(graph, *self.box)), 0)
 
     def weights(self, node: int, sign: int) -> Matrix:
@@ -205,7 +210,7 @@ class MatrixAnalysis:
             ]
         return Matrix(tuple(map(tuple, rows)))
 
-    def _sign_with_moving_load(self, parts: list[tuple[Solution, int]], matrix: Matrix) -> int:
+    def _curvature_with_moving_load(self, parts: list[tuple[Solution, int]], matrix: Matrix) -> int:
         """The coefficients must be one multiple of the load. At a singular matrix it could be 0 / 0."""
         graph, load = self.graph, parts[0][0].load
         if any(solution.load != load for solution, _ in parts) or self._degree(list(load)) > 1:
@@ -220,7 +225,7 @@ class MatrixAnalysis:
             return 0
         return 1 if ratios.pop() > 0 else -1
 
-    def _sign_of_spectral_sum(self, node: int, spectrum: Spectrum) -> int:
+    def _curvature_of_spectral_sum(self, node: int, spectrum: Spectrum) -> int:
         """The sum of the k largest values is convex; so is any sum whose weights rise with the rank.
 
         For singular values the weights must rise from 0, since their whole sum is not affine.
@@ -229,7 +234,7 @@ class MatrixAnalysis:
         for value, factor in self.coefficients(node).items():
             rank = graph.meanings[value].rank
             weights[rank] = graph.binary(ADD, weights[rank], factor)
-        if self._degree(list(spectrum.entries)) > 1 or self._degree(weights):
+        if self._degree(spectrum.matrix.nodes) > 1 or self._degree(weights):
             return 0
         pairs = itertools.pairwise([ZERO] * spectrum.is_singular + weights)
         steps = enclosures(graph, [graph.binary(SUB, b, a) for a, b in pairs if a != b], *self.box)
@@ -247,9 +252,9 @@ class MatrixAnalysis:
                 return False
         spectrum, *others = {value.spectrum for value in values}
         has_ends = {0, spectrum.size - 1} <= {value.rank for value in values}
-        return has_ends and not others and self._degree(list(spectrum.entries)) <= 1
+        return has_ends and not others and self._degree(spectrum.matrix.nodes) <= 1
 
-    def _sign_of_determinant(self, node: int) -> int:
+    def _curvature_of_determinant(self, node: int) -> int:
         """log det is concave, and so is det^p for p in [0, 1/n]; negative powers are convex."""
         graph = self.graph
         op, a, b = graph.op[node], graph.left[node], graph.right[node]

@@ -39,7 +39,7 @@ class Definiteness(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Matrix:
-    """A real square matrix of nodes. It keeps what has been found out about it."""
+    """A real matrix of nodes. It keeps what has been found out about it."""
 
     rows: tuple[tuple[int, ...], ...]
     _expansions: dict[frozenset[int], tuple[Terms, bool]] = field(default_factory=dict, compare=False)

@@ -15,33 +15,20 @@ from exotic_minmax._expression.matrix_curvature import (
     Solution,
 )
 from exotic_minmax._expression.matrix_definite import ROUNDED_ENTRY, Definiteness, Matrix, enclosures
-from exotic_minmax._expression.operations import ADD, DIV, LOG, MAX, MIN, MUL, NEG, SUB
+from exotic_minmax._expression.matrix_monotone import lowered
+from exotic_minmax._expression.operations import ADD, LOG
 from exotic_minmax._tracing.linear_algebra.entries import Entries, as_matrix, each_entry, identity, nodes_of
-from exotic_minmax._tracing.linear_algebra.factorizations import Elimination
+from exotic_minmax._tracing.linear_algebra.factorizations import definite_elimination
 from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.symbols import Symbol
 
 _SKEW = 2.0**-17  # of the symmetric part: far above rounding, while its square is far below any tolerance
 
-_Side = tuple[int, int]  # a node, and 1 where a lesser value of it lowers the whole, -1 where a greater does
-
 
 def matrix_minorant(graph: Graph, root: int, free: Indices, lower: Floats, upper: Floats) -> int:
     """A node that is at most `root` wherever that is defined on the box. It may be `root`."""
-    if not graph.meanings:
-        return root
-    bounds = _Bounds(MatrixAnalysis(graph, root, free, lower, upper))
-    operands: dict[_Side, list[_Side]] = {}
-    pending = [(root, 1)]
-    for side in pending:
-        if side not in operands:
-            operands[side] = bounds.monotone_operands(*side)
-            pending += operands[side]
-    new: dict[_Side, int] = {}
-    for (node, sign), below in sorted(operands.items()):
-        nodes = [new.get(side, side[0]) for side in below]
-        new[node, sign] = graph.apply(graph.op[node], nodes[0], nodes[-1]) if below else bounds.of(node, sign)
-    return new[root, 1]
+    analysis = MatrixAnalysis(graph, root, free, lower, upper)
+    return lowered(analysis, root, _Bounds(analysis).of)
 
 
 class _Bounds:
@@ -50,26 +37,9 @@ class _Bounds:
         self.recorder = Recorder(self.graph)
         self._widened: dict[Matrix, Entries | None] = {}
 
-    def monotone_operands(self, node: int, sign: int) -> list[_Side]:
-        """The operands, if the node is monotone in them. The sign 0 marks one that stays as it is."""
-        graph, moves = self.graph, self.analysis.moves
-        op, a, b = graph.op[node], graph.left[node], graph.right[node]
-        if not sign or node not in moves or node in self.analysis.families or node in graph.meanings:
-            return []
-        if op in (ADD, SUB, MAX, MIN):
-            return [(a, sign), (b, -sign if op == SUB else sign)]
-        if op == NEG:
-            return [(a, -sign)]
-        if (op in (MUL, DIV) and b not in moves) or (op == MUL and a not in moves):
-            lo, hi = graph.tape(a if b in moves else b).enclosure(*self.box)
-            passed = sign if lo >= 0 else -sign if hi <= 0 else 0
-            return [(a, passed * (a in moves)), (b, passed * (b in moves))]
-        return []
-
     def of(self, node: int, sign: int) -> int:
-        """A node below this one for the sign 1, and above it for -1."""
         graph, family = self.graph, self.analysis.families.get(node)
-        if sign and isinstance(family, Matrix):
+        if isinstance(family, Matrix):
             return self._of_compliance(node, sign, family)
         is_logarithm = graph.op[node] == LOG and isinstance(graph.meanings.get(graph.left[node]), Determinant)
         meaning = graph.meanings.get(graph.left[node] if is_logarithm else node)
@@ -105,7 +75,7 @@ class _Bounds:
             return node
         values = {value: graph.meanings[value] for value in self.analysis.coefficients(node)}
         loads = list(dict.fromkeys(solution.load for solution in values.values()))
-        x, twin = Elimination(widened, hermitian=True).solve(self._entries(loads).T), as_matrix(widened)
+        x, twin = definite_elimination(widened).solve(self._entries(loads).T), as_matrix(widened)
         changes = {}
         for value, (_, row, load) in values.items():
             changes[value] = x[row, loads.index(load)].node
@@ -127,7 +97,7 @@ class _Bounds:
             above = a + 2 * ridge if self._is_definite(a + ridge) else None
         if above is None:
             return node
-        pivots = Elimination(above, hermitian=True).pivots
+        pivots = definite_elimination(above).pivots
         logarithm = self.graph.fold(ADD, [pivot.apply(LOG).node for pivot in pivots])
         self.graph.meanings[logarithm] = LogDeterminant(as_matrix(above))
         return logarithm

@@ -5,6 +5,7 @@ matrix is regular. Minors never divide, and Gram-Schmidt divides by 0 only at a 
 """
 
 import functools
+import itertools
 import operator
 
 import numpy as np
@@ -16,6 +17,7 @@ from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,
     Entry,
     definiteness,
+    each_entry,
     is_zero,
     like,
     parts,
@@ -43,16 +45,21 @@ def back_substitute(upper: Entries, b: Entries) -> Entries:
 
 
 class Elimination:
-    """a[order] = L U, both held in `factors`. A Hermitian matrix is read from its lower triangle.
+    """a[rows][:, columns] = L U, both held in `factors`. Of a Hermitian matrix, one triangle is worked out.
 
     The pivots of a `semidefinite` one are kept from the wrong sign that rounding gives them near 0.
     """
 
     def __init__(
-        self, a: Entries, order: list[int] | None = None, hermitian: bool = False, semidefinite: bool = False
+        self,
+        a: Entries,
+        rows: list[int],
+        columns: list[int],
+        hermitian: bool = False,
+        semidefinite: bool = False,
     ) -> None:
-        self.order, self.hermitian = order or list(range(len(a))), hermitian
-        self.factors = factors = a[self.order]
+        self.rows, self.columns = rows, columns
+        self.factors = factors = a[np.ix_(rows, columns)]
         for k in range(len(a)):
             if hermitian:
                 pivot = abs(factors[k, k].real) if semidefinite and k else factors[k, k].real
@@ -72,16 +79,31 @@ class Elimination:
             pivot.real.recorder.graph.meanings.setdefault(pivot.real.node, Pivot(matrix))
 
     def solve(self, b: Entries) -> Entries:
-        y = b[self.order]
+        y = b[self.rows]
         for i, k in zip(*np.tril_indices(len(y), -1), strict=True):
             if not is_zero(self.factors[i, k]):
                 y[i] = y[i] - y[k] * self.factors[i, k : k + 1]
-        return back_substitute(self.factors, y)
+        return back_substitute(self.factors, y)[np.argsort(self.columns)]
 
     @property
     def is_odd(self) -> bool:
-        """Does the order change the determinant's sign?"""
-        return sum(first > second for k, first in enumerate(self.order) for second in self.order[k:]) % 2 == 1
+        """Do the exchanges change the determinant's sign?"""
+        pairs = (pair for order in (self.rows, self.columns) for pair in itertools.combinations(order, 2))
+        return sum(first > second for first, second in pairs) % 2 == 1
+
+
+def definite_elimination(a: Entries, hermitian: bool = True, semidefinite: bool = False) -> Elimination:
+    """Any order along the diagonal will do. Intervals widen with each step that waits for another, so take
+    the row with the shortest such chain, and of those the one that fills in least."""
+    used = ~each_entry(is_zero, a).astype(bool)
+    neighbours = {i: set(np.flatnonzero(row).tolist()) - {i} for i, row in enumerate(used | used.T)}
+    chains, order = [0] * len(a), []
+    while neighbours:
+        order.append(k := min(neighbours, key=lambda i: (chains[i], len(neighbours[i]))))
+        joined = neighbours.pop(k)
+        for i in joined:
+            neighbours[i], chains[i] = (neighbours[i] | joined) - {i, k}, max(chains[i], chains[k] + 1)
+    return Elimination(a, order, order, hermitian, semidefinite)
 
 
 def safe_elimination(a: Entries, matrix: Matrix, singular_too: bool) -> Elimination | None:
@@ -93,13 +115,13 @@ def safe_elimination(a: Entries, matrix: Matrix, singular_too: bool) -> Eliminat
     recorder = recorder_of(a)
     known, symmetric = definiteness(matrix, recorder), matrix.is_symmetric(recorder.graph)
     if known == Definiteness.DEFINITE or (known and symmetric and singular_too):
-        elimination = Elimination(a, hermitian=symmetric, semidefinite=known != Definiteness.DEFINITE)
+        elimination = definite_elimination(a, symmetric, semidefinite=known != Definiteness.DEFINITE)
         elimination.note_pivots(matrix)
         return elimination
     order = _pivoting_order(a)
     if order is None:
         return None
-    elimination = Elimination(a, order)
+    elimination = Elimination(a, order, list(range(len(a))))
     return elimination if all(stays_positive(squared_size(pivot)) for pivot in elimination.pivots) else None
 
 

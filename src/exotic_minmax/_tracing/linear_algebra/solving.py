@@ -184,7 +184,8 @@ class _Factor(NamedTuple):
 
 def cholesky_factor(a: Entries) -> Entries:
     """The lower factor of a Hermitian matrix. It is undefined unless the matrix is semidefinite."""
-    elimination, meanings = Elimination(a, hermitian=True), recorder_of(a).graph.meanings
+    order, meanings = list(range(len(a))), recorder_of(a).graph.meanings
+    elimination = Elimination(a, order, order, hermitian=True)
     elimination.note_pivots(as_matrix(a))
     roots = np.array([[pivot.real.apply(SQRT) for pivot in elimination.pivots]], dtype=object)
     factor = (_band(elimination.factors, len(a), -1) + identity(a)) * roots

@@ -12,6 +12,7 @@ from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,
     Withheld,
     adjoint,
+    as_matrix,
     from_triangle,
     is_zero,
     lift,
@@ -63,7 +64,7 @@ def _rising_eigenvalues(a: Entries) -> list[Symbol]:
 
 def _noted(values: list[Symbol], a: Entries, is_singular: bool) -> Entries:
     """Tell the graph what the values are, and that they rise."""
-    graph, spectrum = recorder_of(a).graph, Spectrum(nodes_of(a.flat), len(values), is_singular)
+    graph, spectrum = recorder_of(a).graph, Spectrum(as_matrix(a), len(values), is_singular)
     family = graph.bundle([value.node for value in values])
     for rank, value in enumerate(values if len(values) > 1 or is_singular else ()):
         graph.meanings[value.node], graph.ranks[value.node] = SpectralValue(spectrum, rank), (family, rank)
