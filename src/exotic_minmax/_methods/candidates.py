@@ -30,6 +30,7 @@ def prove(
         upper, maxima = yield from prover.maximize(function, candidate.x, hints, stop)
         met = adversary.peaks_met(candidate.x, maxima, hints, stop.deadline)
         peaks[:0] = [p for p in met if p.value > peaks[0].value and p.search.component.admit(p.y)]
+        candidate.set_peaks(candidate.peaks)
         limits.extend(maximum.limit for maximum in maxima.values())
         return upper
 

@@ -18,6 +18,7 @@ from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.reporting import WORST_CASE, signed_bounds
 from exotic_minmax._methods.run import Run
 from exotic_minmax._model.result import Result
+from exotic_minmax._model.sets import Set
 from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.membership import Domain
 
@@ -25,6 +26,7 @@ _TIME_SHARE, _MOST_SECONDS, _MOST_CALLS = 0.04, 0.1, 1000  # of a solve; one cal
 _SEARCH_SECONDS, _SEARCH_CALLS, _DRAWS_BEFORE_ASCENT = 1.0, 600, 150  # of `verify`
 _DECISION_EVERY = 4  # so many calls, one is at another decision
 _ROUNDING = 1e-9  # relative: what a library's own algorithm may lose, as in a linear solve
+_SHOWN = 20
 _WIGGLE = 1e-13  # relative: the box on which the trace is enclosed, to see what rounding can do
 
 
@@ -96,14 +98,14 @@ class DirectCheck:
             sorted(self.result.worst_cases, key=lambda case: self.sign * case.value) if x is not None else []
         )
         if x is not None and instance is not None and self.result.method != WORST_CASE:
-            self._require_same_membership("the decision", problem.X, instance.X, x)
+            _require_member("the decision", problem.X, instance.X, x)
         random = None
         for turn in itertools.count(1):
             if cases and x is not None:
                 case = cases.pop()
                 y = problem._y.flatten(case.y)
                 if instance is not None:
-                    self._require_same_membership("a worst case", problem.Y, instance.Y, y)
+                    _require_member("a worst case", problem.Y, instance.Y, y)
                 self._check_claims(x, y, self.sign * case.value)
                 yield
             random = random or default_rng(self.seed)
@@ -171,7 +173,9 @@ class DirectCheck:
 
     def _check_trace(self, instance: Instance, x: Floats, y: Floats) -> None:
         """The lower bound is on the trace, so that must be f at other decisions too."""
-        if self._require_same_membership("a decision", self.problem.X, instance.X, x):
+        if _require_member("a decision", self.problem.X, instance.X, x):
+            if not any(component.holds(x) for component in instance.X.components):
+                raise Contradiction(f"the decision {x.tolist()[:_SHOWN]} meets its conditions, unlike their trace")
             value, traced = self._objective(x, y), instance.value_at(x, y)
             if abs(value - traced) > _ROUNDING * abs(value) and abs(value - traced) > self._doubt(
                 x, y, value, False
@@ -179,15 +183,6 @@ class DirectCheck:
                 self._fail(
                     f"f is {self.sign * value:.10g}", x, y, f"but its trace is {self.sign * traced:.10g}"
                 )
-
-    def _require_same_membership(self, what: str, values: Any, domain: Domain, point: Floats) -> bool:
-        holds = bool(values._holds(point))
-        if _is_outside(domain, point) if holds else _is_well_inside(domain, point):
-            verb = "holds" if holds else "does not hold"
-            raise Contradiction(
-                f"a where condition {verb} at {what}, {point.tolist()[:20]}, unlike its trace"
-            )
-        return holds
 
     def _enclosures(self, x: Floats, y: Floats, constraints: bool) -> list[tuple[float, float]]:
         assert self.instance is not None
@@ -225,8 +220,12 @@ def _around(v: Floats) -> tuple[Floats, Floats]:
     return v - reach, v + reach
 
 
-def _is_outside(domain: Domain, point: Floats) -> bool:
-    return not any(component.holds(point) for component in domain.components)
+def _require_member(what: str, values: Set, domain: Domain, point: Floats) -> bool:
+    """Does the point meet the user's conditions? If not, it must be no clear member by their trace."""
+    holds = values._holds(point)
+    if not holds and _is_well_inside(domain, point):
+        raise Contradiction(f"{what}, {point.tolist()[:_SHOWN]}, breaks a where condition, unlike its trace")
+    return holds
 
 
 def _is_well_inside(domain: Domain, point: Floats) -> bool:

@@ -125,4 +125,5 @@ def _box_in_y(instance: Instance) -> Region | None:
 
 def least_over(X: Domain, relaxations: Iterable[Relaxation]) -> Bound:
     """The lower bound on the optimum, from one relaxation for each component of X that may not be empty."""
-    return functools.reduce(Bound.either, (own.lower for own in relaxations), at_least(math.inf, X.basis))
+    bounds = [own.lower for own in relaxations] or [at_least(math.inf)]
+    return functools.reduce(Bound.either, bounds).resting_on(X.basis)

@@ -1,6 +1,7 @@
 """The separation problem: find the scenarios that cut a decision off."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -24,33 +25,25 @@ _CLIMB_ACCURACY = 1e-3  # of the tolerance
 _GOLDEN_STEP = 0.6180339887  # spreads any number of picks evenly
 
 
-@dataclass(eq=False)
 class Candidate:
-    """A decision, with what search has found of it and what has been proved."""
+    """A decision, with what search has found of it and what has been proved.
 
-    x: Floats
-    peaks: list[list[Peak]]  # of each function, highest first
-    membership: Basis | None  # the basis on which x lies in X, if it does
-    solution: Solution | None = None
-    guarantee: Guarantee | None = None
+    `peaks` holds those of each function, highest first. `membership` is the basis on which x lies in X, if
+    it does. `excess` is the largest for_all constraint found. The least `rank` is best, and any feasible
+    decision comes before any other.
+    """
 
-    @property
-    def worst(self) -> float:
-        return self.peaks[0][0].value
+    def __init__(self, x: Floats, peaks: list[list[Peak]], membership: Basis | None) -> None:
+        self.x, self.membership = x, membership
+        self.solution: Solution | None = None
+        self.guarantee: Guarantee | None = None
+        self.set_peaks(peaks)
 
-    @property
-    def excess(self) -> float:
-        """The largest for_all constraint found."""
-        return max([peaks[0].value for peaks in self.peaks[1:]]) if len(self.peaks) > 1 else -math.inf
-
-    @property
-    def is_usable(self) -> bool:
-        return self.membership is not None and self.worst < math.inf and self.excess < math.inf
-
-    @property
-    def rank(self) -> tuple[bool, float, float]:
-        """Least is best. Any feasible decision comes before any other."""
-        return not self.is_usable, max(self.excess, 0), self.worst
+    def set_peaks(self, peaks: list[list[Peak]]) -> None:
+        self.peaks, self.worst = peaks, peaks[0][0].value
+        self.excess = max([own[0].value for own in peaks[1:]]) if len(peaks) > 1 else -math.inf
+        self.is_usable = self.membership is not None and self.worst < math.inf and self.excess < math.inf
+        self.rank = not self.is_usable, max(self.excess, 0), self.worst
 
 
 class Infinite(InputError):
@@ -72,7 +65,7 @@ class Separation:
             Adversary(k, own, self.samples, self.nx, wording) for k, own in enumerate(self.pieces)
         ]
         self.owners = [k for k, form in enumerate(forms) for _ in form]
-        self._firsts = np.searchsorted(self.owners, range(len(forms))).tolist()
+        self._firsts = list(itertools.accumulate(map(len, forms), initial=0))
         self._split = [form == pieces for form, pieces in zip(forms, self.pieces, strict=True)]
 
     @property
@@ -108,9 +101,8 @@ class Separation:
                     if not search.samples.complete and search.component.holds(v[self.nx :]):
                         search.remember(v[self.nx :])
         found = self.search(candidate.x, candidate.membership, tolerance, deadline).peaks
-        candidate.peaks = [
-            max(pair, key=lambda peaks: peaks[0].value) for pair in zip(found, candidate.peaks, strict=True)
-        ]
+        pairs = zip(found, candidate.peaks, strict=True)
+        candidate.set_peaks([max(pair, key=lambda peaks: peaks[0].value) for pair in pairs])
 
     def require_finite(self, candidate: Candidate) -> None:
         for function, (peak, *_) in enumerate(candidate.peaks):
