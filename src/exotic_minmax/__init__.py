@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from exotic_minmax._formats.problem_file import load
     from exotic_minmax._search.opt import InnerSolver
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Ball",
     "BlackBoxWarning",

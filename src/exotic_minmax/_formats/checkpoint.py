@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import os
+import shutil
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from exotic_minmax._formats.writing import write_whole
 
 FORMAT = 1
 SAVE_SECONDS = 1.0
+_DIGEST_VERSION = 2
 _KEY = "exotic-minmax checkpoint"
 _MAX_BYTES = 2**32
 
@@ -26,6 +28,7 @@ _MAX_BYTES = 2**32
 class Saved:
     tables: dict[str, Floats] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
+    is_unconfirmed: bool = False  # version 0.1 wrote it, with a digest that says nothing to this one
 
 
 def checksum(content: Any) -> str:
@@ -57,10 +60,44 @@ class Checkpoint:
             f"The checkpoint {self.name} {cause}. It was left as it is; delete it, or name another file."
         ) from None
 
-    def load(self) -> Saved | None:
-        """None if there is no file yet."""
+    def load(self, may_migrate: bool = False) -> Saved | None:
+        """None if there is no file yet.
+
+        A digest covers the trace, and version 0.1 traced some functions otherwise. With `may_migrate`, its
+        files open whatever their digest, and the caller must see that the contents fit.
+        """
         if not os.path.exists(self.path):
             return None
+        kind, problem, is_old, saved = self._read()
+        if kind != self.kind:
+            self.refuse(f"is from another problem, or from a run that was not a {self.kind} run")
+        saved.is_unconfirmed = problem != self.problem
+        if saved.is_unconfirmed and not (is_old and may_migrate):
+            self.refuse("is from another problem")
+        return saved
+
+    def is_from_first_release(self) -> bool:
+        """Did version 0.1 write it, and for this kind of run?"""
+        if not os.path.isfile(self.path):
+            return False
+        kind, _, is_old, _ = self._read()
+        return is_old and kind == self.kind
+
+    def keep_original(self) -> None:
+        """Before an unconfirmed file is written over."""
+        kept = f"{self.path}.0.1"
+        try:
+            if not os.path.exists(kept):
+                shutil.copyfile(self.path, kept)
+        except OSError as error:
+            self.refuse(f"is from version 0.1, and no copy of it can be kept ({error.strerror})")
+        warn(
+            f"The checkpoint {self.name} is from version 0.1, which traced f otherwise. It fits this problem and "
+            f"is resumed; the original is kept as {self.name}.0.1.",
+            UserWarning,
+        )
+
+    def _read(self) -> tuple[str, str, bool, Saved]:
         if not os.path.isfile(self.path):
             self.refuse("is not a file")
         try:
@@ -82,11 +119,7 @@ class Checkpoint:
             saved = Saved({name: _table(**t) for name, t in content["tables"].items()}, content["notes"])
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             self.refuse("is damaged: it was changed after it was saved")
-        if kind != self.kind:
-            self.refuse(f"is from another problem, or from a run that was not a {self.kind} run")
-        if problem != self.problem:
-            self.refuse("is from another problem")
-        return saved
+        return kind, problem, "digest_version" not in content, saved
 
     def table(self, saved: Saved, name: str, columns: int | None = None, finite: bool = True) -> Floats:
         """A table that must be there, with so many columns."""
@@ -106,7 +139,13 @@ class Checkpoint:
             }
             for name, table in saved.tables.items()
         }
-        content = {"kind": self.kind, "problem": self.problem, "notes": saved.notes, "tables": tables}
+        content: dict[str, Any] = {
+            "kind": self.kind,
+            "problem": self.problem,
+            "notes": saved.notes,
+            "tables": tables,
+        }
+        content["digest_version"] = _DIGEST_VERSION
         try:
             record = {_KEY: FORMAT, "sha256": checksum(content), "content": content}
             write_whole(self.path, (json.dumps(record) + "\n").encode())

@@ -175,7 +175,9 @@ class DirectCheck:
         """The lower bound is on the trace, so that must be f at other decisions too."""
         if _require_member("a decision", self.problem.X, instance.X, x):
             if not any(component.holds(x) for component in instance.X.components):
-                raise Contradiction(f"the decision {x.tolist()[:_SHOWN]} meets its conditions, unlike their trace")
+                raise Contradiction(
+                    f"the decision {x.tolist()[:_SHOWN]} meets its conditions, unlike their trace"
+                )
             value, traced = self._objective(x, y), instance.value_at(x, y)
             if abs(value - traced) > _ROUNDING * abs(value) and abs(value - traced) > self._doubt(
                 x, y, value, False

@@ -12,6 +12,7 @@ from exotic_minmax._errors import InputError
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.curvature import degree
 from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.matrix_curvature import divides_by_barrier
 from exotic_minmax._kernels.core import Tape, clock
 from exotic_minmax._model.program import Program
 from exotic_minmax._model.region import Region
@@ -55,7 +56,10 @@ def require_defined(instance: Instance, wording: Wording, deadline: float) -> No
         if tape.defined:
             continue
         ranges = tape.node_ranges(instance.lower, instance.upper)
-        risks = dict.fromkeys(risk for node in ranges for risk in _risks(graph, node, ranges))
+        risky = (
+            node for node in ranges if not divides_by_barrier(graph, node, instance.lower, instance.upper)
+        )
+        risks = dict.fromkeys(risk for node in risky for risk in _risks(graph, node, ranges))
         for risk, (region, anchor) in itertools.product(list(risks)[:_MOST_CHECKS], _pieces(instance)):
             if clock() > deadline:
                 return

@@ -83,9 +83,21 @@ class Convexity:
         for node, split in zip(self.instance.functions, self.pieces, strict=True):
             if all(map(self._shows_convex, split)):
                 forms.append(split)
+            elif split != [node] and self._shows_convex(node):
+                forms.append([node])
             else:
-                forms.append([node] if split != [node] and self._shows_convex(node) else None)
+                forms.append(self._convex_minorant(node))
         return forms
+
+    def _convex_minorant(self, node: int) -> list[int] | None:
+        """Where only rounding in a matrix's constants spoils convexity. Its lower bounds carry over."""
+        if not self.graph.meanings:
+            return None
+        from exotic_minmax._rewrite.matrix_minorant import matrix_minorant
+
+        instance = self.instance
+        below = matrix_minorant(self.graph, node, instance.X.places, instance.lower, instance.upper)
+        return [below] if below != node and self._shows_convex(below) else None
 
     def _shows_convex(self, node: int) -> bool:
         X = self.instance.X

@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable
 
 from exotic_minmax._expression import operations as ops
+from exotic_minmax._expression.matrix_curvature import with_determinants_named
 from exotic_minmax._model.program import Program
 
 _MAX_WORK = 1_000_000  # nodes visited, over all guesses
@@ -48,9 +49,10 @@ class _Forms:
         graph, self.work = program.graph, 0
         self.graph, self._names = graph, dict[Hashable, int]()
         # Objectives may be exchanged, and so may constraints of one kind.
-        self.roots = list(zip(program.kinds, program.nodes, strict=True))
-        nodes = sorted({node for tape in program.tapes for node in tape.nodes()[0]})
-        uses = Counter(program.nodes)
+        roots = [with_determinants_named(graph, node) for node in program.nodes]
+        self.roots = list(zip(program.kinds, roots, strict=True))
+        nodes = sorted({node for root in roots for node in graph.tape(root).nodes()[0]})
+        uses = Counter(roots)
         self.operands: dict[int, tuple[int, Operands]] = {}
         for node in nodes:
             op = graph.op[node]

@@ -20,9 +20,9 @@ class Archive:
         self.width, self.answers = instance.width, dict[bytes, Floats]()
         self._functions = [options.gradient] + ([] if problem._parsed else [problem.f, *problem.for_all])
         self._digests = function_digests(self._functions)
-        self._is_settled, self._written = False, -1
+        self._is_settled, self._is_unconfirmed, self._written = False, False, -1
         self.is_in_doubt = False  # the code or the data of f may have changed since the file was written
-        saved = self.file.load()
+        saved = self.file.load(may_migrate=problem._parsed is None)
         if saved is not None:
             self._read(saved)
 
@@ -30,7 +30,8 @@ class Archive:
         digests = saved.notes.get("functions")
         if not isinstance(digests, dict):
             self.file.refuse("is damaged")
-        self.is_in_doubt = any(d == UNKNOWN or self._digests.get(path) != d for path, d in digests.items())
+        self._is_unconfirmed = self.is_in_doubt = saved.is_unconfirmed
+        self.is_in_doubt |= any(d == UNKNOWN or self._digests.get(path) != d for path, d in digests.items())
         for name, kind in _TABLES.items():
             points = self.file.table(saved, f"points of {name}", self.width)
             answers = self.file.table(saved, name, self.width if kind == GRADIENT else None, kind == GRADIENT)
@@ -47,6 +48,8 @@ class Archive:
 
     def begin(self) -> None:
         """Find out now whether the file can be written."""
+        if self._is_unconfirmed:
+            self.file.keep_original()
         if self._written < 0:
             self.file.save(self._state())
 

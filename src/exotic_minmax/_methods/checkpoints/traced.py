@@ -34,7 +34,7 @@ class TracedArchive:
         self.file = Checkpoint(run.options.checkpoint, "traced", problem_digest(run.problem, model))
         self.x: Floats | None = None
         self._tree: dict[str, Any] = {}
-        saved = self.file.load()
+        saved = self.file.load(may_migrate=run.problem._parsed is None)
         if saved is None:
             self.file.save(self._state())
         else:
@@ -42,14 +42,24 @@ class TracedArchive:
 
     def _read(self, saved: Saved) -> None:
         instance, exchange = self.instance, self.exchange
+        widths = [
+            table.shape[1] for name in ("x", "scenarios") if (table := saved.tables.get(name)) is not None
+        ]
+        if saved.is_unconfirmed and widths != [instance.nx, 1 + instance.width - instance.nx]:
+            self.file.refuse("is from another problem")
         decisions = self.file.table(saved, "x", instance.nx)
         rows = self.file.table(saved, "scenarios", 1 + instance.width - instance.nx)
-        self._tree = saved.notes.get("tree", {})
+        self._tree = {} if saved.is_unconfirmed else saved.notes.get("tree", {})  # it cannot be checked
         if not isinstance(self._tree, dict) or (
             self._tree
             and not all(isinstance(self._tree.get(k, ()), kind) for k, kind in _TREE_DETAILS.items())
         ):
             self.file.refuse("is damaged")
+        if saved.is_unconfirmed:
+            points = [*((instance.Y, y) for y in rows[:, 1:]), *((instance.X, x) for x in decisions)]
+            if not all(domain.component_holding(point) for domain, point in points):
+                self.file.refuse("is from another problem")
+            self.file.keep_original()
         for function, y in zip(rows[:, 0].tolist(), rows[:, 1:].copy(), strict=True):
             if 0 <= function < len(exchange.separation.owners) and (admitted := instance.Y.admit(y)):
                 exchange.scenarios.add(int(function), admitted)
