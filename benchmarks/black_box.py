@@ -86,8 +86,8 @@ def nested(setting, optimum, outer, inner, limit):
     A set that is not a box is searched through the solver's own map from the unit cube; a finite Y is listed.
     """
     judge, X, Y, calls = Judge(setting.problem, optimum), setting.X, setting.Y, 0
-    is_box, listed = X.parts[0].region.is_box, Y.parts[0].region.listed()
-    y_is_box = Y.parts[0].region.is_box and (Y.lower < Y.upper).all()
+    is_box, listed = X.components[0].region.is_box, Y.components[0].region.listed()
+    y_is_box = Y.components[0].region.is_box and (Y.lower < Y.upper).all()
     y_bounds = list(zip(Y.lower, Y.upper, strict=True)) if y_is_box else [(0, 1)] * Y.atlas.dimension
 
     def f(x, y):

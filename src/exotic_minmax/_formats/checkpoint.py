@@ -92,8 +92,8 @@ class Checkpoint:
         except OSError as error:
             self.refuse(f"is from version 0.1, and no copy of it can be kept ({error.strerror})")
         warn(
-            f"The checkpoint {self.name} is from version 0.1, which traced f otherwise. It fits this problem and "
-            f"is resumed; the original is kept as {self.name}.0.1.",
+            f"The checkpoint {self.name} is from version 0.1, which traced f otherwise. It fits this "
+            f"problem and is resumed; the original is kept as {self.name}.0.1.",
             UserWarning,
         )
 

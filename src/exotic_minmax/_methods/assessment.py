@@ -8,7 +8,6 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._methods.candidates import prove
 from exotic_minmax._methods.reporting import WORST_CASE, Case, Standing
 from exotic_minmax._methods.run import Method, Run
-from exotic_minmax._methods.verdict import Verdict as Verdict
 from exotic_minmax._model.status import Stop
 from exotic_minmax._model.wording import Wording
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER

@@ -55,11 +55,16 @@ def prove(
 
 
 def allowance(candidate: Candidate, separation: Separation, function: int) -> float:
-    """By how much a constraint that leaves no room may be broken: little in itself, and against its size."""
+    """By how much the bound on a constraint that leaves no room may pass 0: little, also against its size.
+
+    Where the constraint is flat, even that may hide a long way to a feasible decision. So if it is surely
+    broken, a Newton step in x must mend it within the same share of x.
+    """
     instance, peak = separation.instance, candidate.peaks[function][0]
     v, X = np.concatenate([candidate.x, peak.y]), instance.X
-    slope = instance.graph.tape(instance.functions[function], X.places).gradient(v)[1]
-    lengths = np.abs(candidate.x) + np.minimum(X.upper - X.lower, 1)
-    values = peak.search.tape.values_at(v, peak.search.samples.points[:_SIZED_SAMPLES])
-    sizes = np.abs([np.abs(slope) @ lengths, *values])
+    tape = instance.graph.tape(instance.functions[function], X.places)
+    reach = np.abs(tape.gradient(v)[1]) @ (np.abs(candidate.x) + np.minimum(X.upper - X.lower, 1))
+    if tape.enclosure(v, v)[0] > MAX_VIOLATION * reach:
+        return 0.0
+    sizes = np.abs([reach, *peak.search.tape.values_at(v, peak.search.samples.points[:_SIZED_SAMPLES])])
     return MAX_VIOLATION * min(sizes[sizes < _CUSP].max(initial=0), 1)

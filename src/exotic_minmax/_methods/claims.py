@@ -76,12 +76,7 @@ class Claims:
         return Verdict(tuple(reasons), tuple(self.proved) or ("The result claims no bound.",))
 
     def _stated_tolerance(self) -> float:
-        stated = self.result.details.get("tolerance")
-        if isinstance(stated, dict) and all(
-            isinstance(stated.get(key), float | int) for key in ("rtol", "atol")
-        ):
-            return float(stated["atol"] + stated["rtol"] * abs(self.result.value))
-        return self.run.options.tolerance(self.result.value)
+        return self.result._stated_tolerance(self.run.options)
 
     def _conclude(self, claim: str, holds: bool, basis: Basis, against: str = "") -> None:
         if holds and not is_at_least(basis, self.basis):

@@ -1,6 +1,7 @@
 """Prepare a problem, hand it to its method, and check what comes back."""
 
 import functools
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -136,11 +137,20 @@ def analysed(run: Run, beside: Floats | None = None, model: Model | None = None)
     return convexity, wording
 
 
+def _was_black_box(checkpoint: str | os.PathLike[str]) -> bool:
+    from exotic_minmax._formats.checkpoint import Checkpoint
+
+    return Checkpoint(checkpoint, "black box", "").is_from_first_release()
+
+
 def _model(run: Run, beside: Floats | None = None) -> Model:
     """Trace f, unless it is a black box."""
     problem, options = run.problem, run.options
     if options.black_box or (options.vectorized and problem._parsed is None):
         return problem._model(trace=False)
+    if options.checkpoint is not None and problem._parsed is None and _was_black_box(options.checkpoint):
+        cause = "its checkpoint is that of a black box, from version 0.1; delete it to have f traced"
+        return replace(problem._model(trace=False), untraced_because=cause)
     if options.max_evals is not None and options.max_evals <= _CHECKING_CALLS and problem._parsed is None:
         cause = f"max_evals leaves no room for the {_CHECKING_CALLS} calls that check its trace"
         return replace(problem._model(trace=False), untraced_because=cause)

@@ -11,9 +11,7 @@ from exotic_minmax._methods.reporting import Standing, result_of
 from exotic_minmax._model.options import DEFAULT_TIME_LIMIT, Options
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
-from exotic_minmax._model.status import MESSAGES, Stop
-
-__all__ = ["MESSAGES", "Method", "Run"]
+from exotic_minmax._model.status import Stop
 
 WIND_UP_SECONDS = 0.25  # past the time limit, to bound the best decision
 _ANALYSIS_SECONDS = 0.4  # granted under any time limit, since there is no result without the sets

@@ -312,7 +312,6 @@ class Domain:
         every = [Component(graph, region, width, deadline) for region in regions]
         self.components = [component for component in every if not component.empty]
         self.basis = weakest(*(component.basis for component in every))
-        self.parts, self.part_holding = self.components, self.component_holding
         self.places = regions[0].places
         boxes = [component.region for component in self.components or every]
         self.lower = functools.reduce(np.minimum, [box.lower for box in boxes])

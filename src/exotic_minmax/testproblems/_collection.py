@@ -5,8 +5,9 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-import exotic_minmax as em
 from exotic_minmax._errors import InputError, shorten, suggestion
+from exotic_minmax._formats import problem_file
+from exotic_minmax._model.problem import Problem
 
 _FOLDER = Path(__file__).parent
 
@@ -54,6 +55,6 @@ def path(name: str) -> Path:
     return _FOLDER / "files" / f"{reference(name).name}.toml"
 
 
-def load(name: str) -> em.Problem:
+def load(name: str) -> Problem:
     """A problem by its name."""
-    return em.load(path(name))
+    return problem_file.load(path(name))

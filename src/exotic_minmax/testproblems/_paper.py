@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-import exotic_minmax as em
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
+from exotic_minmax._model.problem import Problem
+from exotic_minmax._model.sets import Box
 from exotic_minmax.testproblems._collection import path
 
 TABLE2 = ("leon10", "hettich4", "hettich5")
@@ -29,7 +30,7 @@ def _require_sizes(**sizes: int) -> None:
             raise InputError(f"{name} must be a whole number of at least 1; got {shorten(repr(size))}.")
 
 
-def cubic(dx: int, dy: int, c: float | None = None) -> em.Problem:
+def cubic(dx: int, dy: int, c: float | None = None) -> Problem:
     """Problem (20): f = sum(x) sum(y) - sum(y)^3 on [-c, c]^dx and [-1, 1]^dy.
 
     By default c is the least whole number above 3 dy^2/dx, which the paper asks for. `cubic_solution`
@@ -42,9 +43,7 @@ def cubic(dx: int, dy: int, c: float | None = None) -> em.Problem:
         raise InputError(
             f"c must be at least 0.75 dy^2/dx = {least:g}, or X misses the solution; got {shorten(repr(c))}."
         )
-    problem = em.Problem(
-        lambda x, y: x.sum() * y.sum() - y.sum() ** 3, em.Box(-c, c, size=dx), em.Box(-1, 1, size=dy)
-    )
+    problem = Problem(lambda x, y: x.sum() * y.sum() - y.sum() ** 3, Box(-c, c, size=dx), Box(-1, 1, size=dy))
     problem.title = f"The cubic benchmark, dx={dx}, dy={dy}"
     return problem
 
