@@ -46,18 +46,19 @@ def trace_mismatch(run: Run, instance: Instance) -> str:
 
 
 def _points(instance: Instance, tapes: list[Tape]) -> list[Floats]:
-    """A few points, and then one for each outcome of a condition that none of them has."""
+    """A few points, then one for each other outcome of a condition, then one for each other path."""
     graph = instance.graph
     nodes = (node for tape in tapes if tape.has_tests for node in tape.nodes()[0])
     tests = list(dict.fromkeys(node for node in nodes if graph.op[node] in (AT_MOST, BELOW)))[:_MOST_TESTS]
     count = 1 + (_CANDIDATES if tests else _FIRST_POINTS)
     points = np.hstack([instance.X.samples(count), instance.Y.samples(count, seed=1)])[1:]
     chosen, everything = list(range(_FIRST_POINTS)), np.arange(points.shape[1])
-    for test in tests:
-        outcomes = graph.tape(test, everything).values_at(points[0], points)
+    table = [graph.tape(test, everything).values_at(points[0], points) for test in tests]
+    for outcomes in table:
         if len(set(outcomes[chosen])) == 1:
             chosen += np.flatnonzero(outcomes != outcomes[0])[:1].tolist()
-    return list(points[chosen])
+    paths = np.unique(table, axis=1, return_index=True)[1].tolist() if tests else []
+    return list(points[list(dict.fromkeys(chosen + paths))])
 
 
 def _contradiction(tapes: list[Tape], v: Floats, direct: list[Any]) -> Any:

@@ -131,7 +131,7 @@ def require_known(value: Any) -> None:
     if type(value) in (list, tuple):
         for entry in value:
             require_known(entry)
-    elif hasattr(type(value), "__array_ufunc__") and not (
+    elif getattr(type(value), "__array_ufunc__", None) and not (
         type(value) in _PLAIN_ARRAYS or isinstance(value, Traced | SymbolArray)
     ):
         raise Untraceable(f"it computes with a {type(value).__name__}", "use a plain NumPy array")
@@ -140,8 +140,7 @@ def require_known(value: Any) -> None:
 def as_symbols(values: Any) -> SymbolArray:
     if isinstance(values, SymbolArray):
         return values
-    if not defers(values):
-        require_known(values)
+    require_known(values)
     array = np.asarray(plain(values) if isinstance(values, Traced) else values, dtype=object)
     return (wrap(array) if array.ndim else array).view(SymbolArray)
 

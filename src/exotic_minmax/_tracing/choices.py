@@ -11,6 +11,9 @@ from exotic_minmax._tracing.ranges import Ranges
 _MOST_STEPS = 200  # of multiplying out; both branches of a kink are a few steps from its condition
 _MOST_SEGMENTS = 4  # in a nest of kinks, each level doubles the search
 
+_Exact = Fraction | int
+_Pair = tuple[_Exact, _Exact]
+
 
 def choose(ranges: Ranges, condition: Condition, a: int, b: int) -> int:
     graph = ranges.graph
@@ -60,6 +63,8 @@ def _shared_term(graph: Graph, a: int, b: int) -> tuple[int, int, int] | None:
 
 def _as_kink(graph: Graph, gap: int, a: int, b: int, depth: int) -> int | None:
     """Maxima and minima that equal a where gap <= 0, and b where gap >= 0."""
+    if graph.op[a] == CONST == graph.op[b]:
+        return None
     slope, offset = _relation(graph, a, b, gap) or (0, 1)
     if offset == 0:
         is_mirrored = slope < 0 and any(
@@ -81,37 +86,50 @@ def _as_kink(graph: Graph, gap: int, a: int, b: int, depth: int) -> int | None:
 
 def _relation(graph: Graph, a: int, b: int, gap: int) -> tuple[Fraction, Fraction] | None:
     """(slope, offset) with a - b = slope * gap + offset exactly, found by multiplying out from the top."""
-    weights: dict[int, list[Fraction]] = {ONE: [Fraction(0), Fraction(0)]}  # in a - b, and in gap
+    weights: dict[int, _Pair] = {ONE: (0, 0)}  # of each node, in a - b and in gap
     waiting: list[int] = []
+    final: list[_Pair] = []  # of the nodes that cannot be multiplied out
 
-    def add(node: int, factor: Fraction | int, pair: list[Fraction]) -> None:
+    def add(node: int, first: _Exact, second: _Exact) -> None:
         if (number := graph.number(node)) is not None:
-            node, factor = ONE, factor * Fraction(number)
+            node, first, second = (
+                ONE,
+                first and first * Fraction(number),
+                second and second * Fraction(number),
+            )
         elif node not in weights:
-            weights[node] = [Fraction(0), Fraction(0)]
             heapq.heappush(waiting, -node)
-        weights[node] = [old + factor * new for old, new in zip(weights[node], pair, strict=True)]
+        old = weights.get(node, (0, 0))
+        weights[node] = old[0] + first, old[1] + second
 
-    add(a, 1, [Fraction(1), Fraction(0)])
-    add(b, -1, [Fraction(1), Fraction(0)])
-    add(gap, 1, [Fraction(0), Fraction(1)])
+    add(a, 1, 0)
+    add(b, -1, 0)
+    add(gap, 0, 1)
     for _ in range(_MOST_STEPS):
-        pairs = [pair for node, pair in weights.items() if node != ONE and any(pair)]
-        slopes = {first / second if second else None for first, second in pairs}
-        if len(slopes) == 1 and (slope := slopes.pop()) is not None:
+        slope = _common_ratio(
+            [*final, *(pair for node, pair in weights.items() if node != ONE and any(pair))]
+        )
+        if slope is not None:
             return slope, weights[ONE][0] - slope * weights[ONE][1]
-        while waiting and not (any(weights[-waiting[0]]) and _linear_terms(graph, -waiting[0])):
-            heapq.heappop(waiting)
-        if not waiting:
+        if not waiting or (final and _common_ratio(final) is None):
             break
         node = -heapq.heappop(waiting)
-        pair = weights.pop(node)
-        for operand, factor in _linear_terms(graph, node):
-            add(operand, factor, pair)
+        (first, second), terms = weights.pop(node), _linear_terms(graph, node)
+        if first or second:
+            final += [] if terms else [(first, second)]
+            for operand, factor in terms:
+                add(operand, first and first * factor, second and second * factor)
     return None
 
 
-def _linear_terms(graph: Graph, node: int) -> list[tuple[int, Fraction | int]]:
+def _common_ratio(pairs: list[_Pair]) -> Fraction | None:
+    if not pairs or not all(second for _, second in pairs):
+        return None
+    ratio = Fraction(pairs[0][0]) / pairs[0][1]
+    return ratio if all(first == ratio * second for first, second in pairs) else None
+
+
+def _linear_terms(graph: Graph, node: int) -> list[tuple[int, _Exact]]:
     """The node as a weighted sum of its operands; empty if it is none."""
     op, left, right = graph.op[node], graph.left[node], graph.right[node]
     if op in (ADD, SUB):

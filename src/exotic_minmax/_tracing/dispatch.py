@@ -1,5 +1,6 @@
 """Calls of NumPy on symbols. Object arrays rearrange, add and multiply; the traced forms do the rest."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -29,6 +30,8 @@ __all__ = ["SymbolArray", "as_symbols", "each", "is_complex", "plain", "symbols_
 
 # By ufunc: its reduction of a list of entries at once, which keeps the depth of a long sum small.
 whole_reduction = Registry()
+
+_DISPATCHER = type(np.concatenate)
 
 # These move entries without reading them, and may return a view or write in place.
 REARRANGING = frozenset(
@@ -197,8 +200,7 @@ def run_on_objects(
 ) -> Any:
     """Run the library's own code on object arrays. It must not look at values, or take complex parts."""
     name, earlier = name_of(function), len(refusals.get([]))
-    if hasattr(function, "_implementation"):  # it would dispatch again
-        arguments, options = plain(arguments), {key: plain(value) for key, value in options.items()}
+    function = functools.partial(_without_dispatch, function) if type(function) is _DISPATCHER else function
     if symbol is None:
         return wrap(function(*arguments, **options))
     recorder, last = symbol.recorder, name.rpartition(".")[2]
@@ -223,6 +225,16 @@ def run_on_objects(
     if meets_complex and not (is_polynomial or last in REARRANGING or last in _ARITHMETIC):
         raise Untraceable(f"it calls {name}, which has no traced form for complex numbers")
     return wrap(result)
+
+
+def _without_dispatch(function: Any, /, *arguments: Any, **options: Any) -> Any:
+    def bare(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(bare, value))
+        return plain(value) if isinstance(value, SymbolArray) else value
+
+    options = {key: bare(value) for key, value in options.items()}
+    return np.empty(0).__array_function__(function, (np.ndarray,), bare(arguments), options)
 
 
 def _arrays_in(values: Any) -> list[Any]:

@@ -130,6 +130,7 @@ class Library:
 
     def __init__(self, twin_of: Callable[[Any], Any], filling: bool) -> None:
         self.twin_of, self.filling = twin_of, filling
+        self.calls = 0
         self._proxies: dict[int, Proxy] = {}
         self._made_from: dict[int, Traced] = {}  # objects, such as polynomials, that were made from symbols
         self._seeded: set[int] = set()  # generators that this run made, which give the same numbers each time
@@ -160,6 +161,7 @@ class Library:
         return self.proxy(value)
 
     def call(self, function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        self.calls += 1
         form = traced_form.get(function) if type(function).__hash__ else None
         if form is not None:  # such as math.fsum of a generator
             arguments = tuple(list(value) if _is_lazy(value) else value for value in arguments)

@@ -25,8 +25,8 @@ class TooManyPaths(Untraceable):
 class Path:
     """Replays `script`, and then takes each condition that is still open as true."""
 
-    def __init__(self, ranges: Ranges, script: Sequence[Fork] = ()) -> None:
-        self.ranges, self.script = ranges, script
+    def __init__(self, ranges: Ranges, script: Sequence[Fork] = (), can_fork: bool = True) -> None:
+        self.ranges, self.script, self._can_fork = ranges, script, can_fork
         self.forks: list[Fork] = []
         self._outcomes: dict[Condition, bool] = {}
         self._spans: dict[int, _Spans] = {}  # the values that a node can still take
@@ -35,7 +35,7 @@ class Path:
         known = self.settled(condition)
         if known is not None:
             return known
-        if len(self.forks) >= MOST_FORKS:
+        if len(self.forks) >= MOST_FORKS or not self._can_fork:
             raise TooManyPaths
         expected, holds = self.script[len(self.forks)] if len(self.forks) < len(self.script) else (None, True)
         if expected not in (None, condition):
@@ -43,6 +43,13 @@ class Path:
         self.forks.append((condition, holds))
         self._learn(condition if holds else negation(condition))
         return holds
+
+    def supposing(self, condition: Condition) -> "Path":
+        """The path into a branch that is only tried. It cannot fork."""
+        path = Path(self.ranges, can_fork=False)
+        path._outcomes, path._spans = dict(self._outcomes), dict(self._spans)
+        path._learn(condition)
+        return path
 
     def settled(self, condition: Condition) -> bool | None:
         """The outcome, if the sets and the earlier forks leave only one."""

@@ -34,6 +34,7 @@ class Ranges:
         self.graph, self.sets = graph, [boxes for boxes in sets if len(boxes) and len(boxes[0].places)]
         self._width = max([width, *(int(boxes[0].places[-1]) + 1 for boxes in self.sets)])
         self._known: dict[int, tuple[float, float, bool]] = {}
+        self.is_consulted = False  # has anything hung on where a value is NaN?
 
     @cached_property
     def hull(self) -> tuple[Floats, Floats]:
@@ -62,6 +63,7 @@ class Ranges:
 
     def is_defined(self, node: int) -> bool:
         """Is it shown to be a finite number everywhere?"""
+        self.is_consulted = True
         return not self.graph.may_be_undefined(node) or self._enclose(node)[2]
 
     def intervals(self, node: int) -> list[tuple[float, float]]:

@@ -15,6 +15,7 @@ from exotic_minmax._tracing.logic import FALSE, TRUE, Condition, Test
 from exotic_minmax._tracing.recorder import REAL_NUMBERS, Recorded, Recorder
 from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable
 
+_WORK_OF_A_CHOICE = 50  # in arithmetic operations, which take about as long
 _Method = Callable[..., Any]
 
 
@@ -151,7 +152,7 @@ class Symbol(Traced, Recorded):
     def _as_key(self) -> NoReturn:
         raise Untraceable("it uses a variable as a key, in a dictionary, a set or a cache")
 
-    __floor__ = __ceil__ = __trunc__ = __int__
+    __floor__ = __ceil__ = __trunc__ = __index__ = __int__
     __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __divmod__ = __rdivmod__ = _round
     __hash__ = _as_key
 
@@ -187,6 +188,7 @@ class Comparison(Traced, Recorded):
 
     def __init__(self, recorder: Recorder, condition: Condition) -> None:
         self.recorder, self.condition = recorder, condition
+        recorder.ranges.is_consulted = True
 
     @property
     def node(self) -> int:  # type: ignore[override]
@@ -340,6 +342,7 @@ def choice(test: Any, a: Any, b: Any) -> Any:
     if condition in (TRUE, FALSE):
         return a if condition == TRUE else b
     recorder = test.recorder
+    recorder.work += _WORK_OF_A_CHOICE
     if is_truth(a) and is_truth(b):
         return Comparison(recorder, _either(recorder, condition, condition_of(a), condition_of(b)))
     if isinstance(a, Complex | complex) or isinstance(b, Complex | complex):

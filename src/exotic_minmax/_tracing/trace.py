@@ -4,7 +4,7 @@ import linecache
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,9 +20,12 @@ from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable, refusals
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, choice, condition_of, is_truth
 from exotic_minmax._tracing.twin import Twins
 
+if TYPE_CHECKING:
+    from exotic_minmax._tracing.merging.merger import Merger
+
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
-_MOST_PATHS = 512
-_MOST_REPEATED_WORK = 1_000_000  # operations in all runs but the first: a few seconds
+_FEW_PATHS, _MOST_PATHS = 4, 512
+_MOST_REPEATED_WORK = 1_000_000  # operations in all runs but the first: about two seconds
 _HAS_WRONG_PARTS = np.array([1j], dtype=object).imag[0] == 0  # before NumPy 2.5
 
 
@@ -58,27 +61,46 @@ class _Trace:
     ) -> None:
         self.recorder, self.function, self.arguments, self.read = recorder, function, arguments, read
         self.filling = self.catches = False
-        self.runs, self.most_work = 0, 0
+        self.runs = self.most_paths = self.most_work = 0
+        self.merger: Merger | None = None
+        self.found: list[Any] = []
+        self.place = ""  # of the last failure
 
     def values(self) -> list[Any]:
-        """Float arrays stay what they are, unless a run fails as it would on writing a symbol into one."""
-        while True:
-            noted: list[Untraceable] = []
-            token = refusals.set(noted)
-            try:
-                with np.errstate(all="ignore"):
-                    self.runs = 0
-                    return self._explore([])
-            except Exception as error:
-                cause = noted[0] if noted else error
-                if isinstance(cause, InputError) and not (self.runs > 1 or self.recorder.path.forks):
-                    raise
-                if self.filling or (isinstance(cause, Untraceable) and not isinstance(cause, NeedsFilling)):
-                    raise TraceFailure(_explanation(cause, line_of(error) or line_of(cause))) from None
-                self.filling = True
-            finally:
-                refusals.reset(token)
-                self.recorder.path = Path(self.recorder.ranges)
+        """The plainest way that succeeds: a few forks, then branches that are merged, then many forks."""
+        failure = self._attempt(_FEW_PATHS)
+        if isinstance(failure, NeedsFilling) or (failure and not isinstance(failure, Untraceable)):
+            self.filling = True
+            failure = self._attempt(_FEW_PATHS)
+        if isinstance(failure, TooManyPaths):
+            from exotic_minmax._tracing.merging.merger import Merger
+
+            self.filling = True
+            failure = self._attempt(_MOST_PATHS, Merger())
+            if failure and not isinstance(failure, TooManyPaths):
+                failure = self._attempt(_MOST_PATHS)
+        if failure:
+            raise TraceFailure(_explanation(failure, self.place))
+        return self.found
+
+    def _attempt(self, most_paths: int, merger: "Merger | None" = None) -> Exception | None:
+        """What made it fail, if anything."""
+        noted: list[Untraceable] = []
+        token = refusals.set(noted)
+        self.runs, self.most_paths, self.merger = 0, most_paths, merger
+        try:
+            with np.errstate(all="ignore"):
+                self.found = self._explore([])
+            return None
+        except Exception as error:
+            cause = noted[0] if noted else error
+            if isinstance(cause, InputError) and not (self.runs > 1 or self.recorder.path.forks or merger):
+                raise
+            self.place = line_of(error) or line_of(cause)
+            return cause
+        finally:
+            refusals.reset(token)
+            self.recorder.path = Path(self.recorder.ranges)
 
     def _explore(self, script: list[Fork]) -> list[Any]:
         """The values on all paths that begin with these forks."""
@@ -89,15 +111,17 @@ class _Trace:
         return values
 
     def _run(self, script: list[Fork]) -> tuple[list[Any], list[Fork]]:
-        recorder, twins = self.recorder, Twins(self.filling)
+        recorder, twins = self.recorder, Twins(self.filling, self.merger)
         self.runs += 1
         if self.runs > 1 and (
-            self.runs > _MOST_PATHS or recorder.work > self.most_work or clock() > recorder.deadline
+            self.runs > self.most_paths or recorder.work > self.most_work or clock() > recorder.deadline
         ):
             raise TooManyPaths
         recorder.path, recorder.lost_sight = Path(recorder.ranges, script), False
         complex_numbers = recorder.complex_numbers
         returned = twins.of(self.function)(*_copied(self.arguments))
+        if self.merger:
+            self.merger.end_run()
         if refusals.get():
             raise refusals.get()[0]
         if len(recorder.path.forks) < len(script):
@@ -108,15 +132,11 @@ class _Trace:
                 "it takes .real or .imag, and multiplies an array by a plain list of values",
                 "make that list an array with np.array",
             )
+        recorder.work += twins.work
         if self.runs == 1:
             self.most_work = recorder.work + _MOST_REPEATED_WORK
         self.catches |= twins.habits.catches
         return self.read(returned), recorder.path.forks
-
-    def require_no_exceptions(self, node: int) -> None:
-        """Where the graph is undefined, the function may raise an exception, catch it and go on."""
-        if self.catches and not self.recorder.ranges.is_defined(node):
-            raise TraceFailure("it catches exceptions, and may meet one where a value is undefined")
 
 
 def _explanation(cause: Exception, place: str) -> str:
@@ -198,11 +218,35 @@ def _node(recorder: Recorder, value: Any) -> int:
     return node
 
 
-def trace_value(recorder: Recorder, function: Callable[..., Any], arguments: list[Any]) -> int:
+def _values(recorder: Recorder, *what: Any) -> tuple[list[Any], bool]:
+    """The values of a `_Trace`, and whether the function catches exceptions.
+
+    0 * u is 0 in the graph, and NaN in NumPy where u is. If a condition could tell them apart, u is kept.
+    """
+    graph = recorder.graph
     recorder.confine(*recorder.ranges.sets)
-    trace = _Trace(recorder, function, arguments, _one_number)
-    node = _node(recorder, trace.values()[0])
-    trace.require_no_exceptions(node)
+    graph.dropped.clear()
+    trace = _Trace(recorder, *what)
+    values = trace.values()
+    is_sensitive = trace.read is _constraints or recorder.ranges.is_consulted
+    if is_sensitive and graph.dropped and graph.has_widened_a_domain(recorder.lower, recorder.upper):
+        graph.keeps_domains = True
+        try:
+            values = trace.values()
+        finally:
+            graph.keeps_domains = False
+    return values, trace.catches
+
+
+def _require_no_exceptions(recorder: Recorder, nodes: list[int]) -> None:
+    if not all(map(recorder.ranges.is_defined, nodes)):
+        raise TraceFailure("it catches exceptions, and may meet one where a value is undefined")
+
+
+def trace_value(recorder: Recorder, function: Callable[..., Any], arguments: list[Any]) -> int:
+    values, catches = _values(recorder, function, arguments, _one_number)
+    node = _node(recorder, values[0])
+    _require_no_exceptions(recorder, [node] if catches else [])
     return node
 
 
@@ -210,28 +254,20 @@ def trace_conditions(
     recorder: Recorder, function: Callable[..., Any], arguments: list[Any]
 ) -> list[tuple[int, bool]]:
     """(node, is an equality) for each comparison, or each number that must be at most 0."""
-    recorder.confine(*recorder.ranges.sets)
-    trace, found = _Trace(recorder, function, arguments, _constraints), []
-    for value in trace.values():
+    values, catches = _values(recorder, function, arguments, _constraints)
+    found = []
+    for value in values:
         if is_truth(value):
             found += logic.residuals(recorder.ranges, condition_of(value))
         else:
             found.append((_node(recorder, value), False))
-    for node, _ in found:
-        trace.require_no_exceptions(node)
+    _require_no_exceptions(recorder, [node for node, _ in found if catches])
     return found
 
 
 def trace_membership(
     recorder: Recorder, function: Callable[..., Any], arguments: list[Any], *sets: Sequence[Box]
 ) -> list[tuple[int, bool]]:
-    """The conditions that narrow these sets. They fail where they are NaN, even in a term with factor 0."""
-    graph = recorder.graph
+    """The conditions that narrow these sets."""
     recorder.confine(*sets)
-    graph.dropped.clear()
-    found = trace_conditions(recorder, function, arguments)
-    if graph.has_widened_a_domain(recorder.lower, recorder.upper):
-        graph.keeps_domains = True
-        found = trace_conditions(recorder, function, arguments)
-        graph.keeps_domains = False
-    return found
+    return trace_conditions(recorder, function, arguments)

@@ -25,7 +25,7 @@ from types import (
     ModuleType,
     SimpleNamespace,
 )
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,9 @@ from exotic_minmax._tracing.library import NUMBERS, Library, Proxy, is_generator
 from exotic_minmax._tracing.origins import Origin, home_of
 from exotic_minmax._tracing.registry import traced_form
 from exotic_minmax._tracing.symbols import Traced
+
+if TYPE_CHECKING:
+    from exotic_minmax._tracing.merging.merger import Merger
 
 _KEPT = (*NUMBERS, Traced, SymbolArray, Proxy)
 _COLLECTIONS = (list, set, dict, collections.deque, collections.defaultdict, collections.OrderedDict)
@@ -107,16 +110,12 @@ class _Module:
 class Twins:
     """With `filling`, arrays of doubles are copies that can take symbols; without, they are read-only views.
 
-    `recompile` may put other code in the place of a function's.
+    With a `merger`, functions are compiled again so that it sees their branches.
     """
 
-    def __init__(
-        self, filling: bool = False, recompile: Callable[[FunctionType], CodeType] | None = None
-    ) -> None:
-        self.library, self.habits, self._recompile = Library(self.of, filling), Habits(), recompile
-        self._known: dict[
-            int, tuple[Any, Any]
-        ] = {}  # by id: the original, which this keeps alive, and its twin
+    def __init__(self, filling: bool = False, merger: "Merger | None" = None) -> None:
+        self.library, self.habits, self._merger = Library(self.of, filling), Habits(), merger
+        self._known: dict[int, tuple[Any, Any]] = {}  # by id: the original, kept alive, and its twin
         self._home = ""  # the package that the first function comes from
 
     @functools.cached_property
@@ -124,12 +123,17 @@ class Twins:
         changes = {name: self.of(getattr(builtins, name)) for name in (*BUILTINS, "float", "complex")}
         changes["__import__"] = lambda *given: self.of(__import__(*given))
         changes["type"] = lambda value, *more: type(value, *more) if more else self._type_of(value)
-        return vars(builtins) | changes
+        return vars(builtins) | changes | {"__merger__": self._merger}
 
     def _type_of(self, value: Any) -> Any:
         """A twin, so that `type(a) is float` holds as it should."""
         kind = type(like(value))
         return kind if home_of(kind)[0] == Origin.USER else self.of(kind)
+
+    @property
+    def work(self) -> int:
+        """The twins made and the libraries called, in arithmetic operations that take about as long."""
+        return 10 * (len(self._known) + self.library.calls)
 
     def of(self, value: Any) -> Any:
         if isinstance(value, _KEPT):
@@ -255,7 +259,7 @@ class Twins:
         for cell in fresh:
             self._note(cell, CellType())
         cells = tuple(self._known[id(cell)][1] for cell in originals)
-        run = self._recompile(function) if self._recompile and is_users else code
+        run = self._merger.recompile(function) if self._merger and is_users else code
         twin = self._note(function, FunctionType(run, scope, function.__name__, None, cells))
         for cell in fresh:
             if cell != CellType():

@@ -1,15 +1,16 @@
 """Turn a constraint that returns `a <= b` into one that returns `a - b`.
 
 On plain numbers a comparison gives a bool, which tells a search nothing of where the boundary lies. So the
-function is compiled again from its own source with that one change. Nothing else in the file is run.
+function is compiled again from its own source with that one change.
 """
 
 import ast
 import dis
-import linecache
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
+
+from exotic_minmax._tracing.source import recompiled
 
 
 def with_residuals(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -21,10 +22,7 @@ def with_residuals(function: Callable[..., Any]) -> Callable[..., Any]:
     code = function.__code__
     if not any(step.opname == "COMPARE_OP" for step in dis.get_instructions(code)):
         return function
-    try:
-        changed = _recompiled(code, "".join(linecache.getlines(code.co_filename, function.__globals__)))
-    except (SyntaxError, ValueError, RecursionError, Warning):
-        return function
+    changed = recompiled(function, _rewrite_returns)
     if changed is None:
         return function
     twin = types.FunctionType(
@@ -32,56 +30,6 @@ def with_residuals(function: Callable[..., Any]) -> Callable[..., Any]:
     )
     twin.__kwdefaults__ = function.__kwdefaults__
     return twin
-
-
-def _recompiled(code: types.CodeType, source: str) -> types.CodeType | None:
-    def compiled(tree: ast.Module) -> list[types.CodeType]:
-        return list(
-            _nested(compile(ast.fix_missing_locations(tree), code.co_filename, "exec", dont_inherit=True))
-        )
-
-    def definitions(tree: ast.Module) -> list[ast.Lambda | ast.FunctionDef]:
-        found = (node for node in ast.walk(tree) if isinstance(node, ast.Lambda | ast.FunctionDef))
-        return [
-            n
-            for n in found
-            if min(d.lineno for d in (n, *getattr(n, "decorator_list", ()))) == code.co_firstlineno
-        ]
-
-    plain = compiled(ast.parse(source))
-    wanted = _outline(code)
-    same_line = (k for k, other in enumerate(plain) if other.co_firstlineno == code.co_firstlineno)
-    place = next((k for k in same_line if _outline(plain[k]) == wanted), None)
-    for k in range(0 if place is None else len(definitions(ast.parse(source)))):  # a line may hold several
-        tree = ast.parse(source)
-        _rewrite_returns(definitions(tree)[k])
-        changed = compiled(tree)
-        if (
-            place is not None
-            and len(changed) == len(plain)
-            and changed[place].co_code != plain[place].co_code
-        ):
-            return changed[place]
-    return None
-
-
-def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _nested(constant)
-
-
-def _outline(code: types.CodeType) -> list[Any]:
-    """The names, constants and operations. Bytecode differs with how a notebook splits up its cells."""
-    steps = [
-        (step.opname, step.positions, repr(step.argval))
-        for own in _nested(code)
-        for step in dis.get_instructions(own)
-        if step.opname.startswith(("COMPARE", "BINARY", "UNARY", "LOAD_FAST", "LOAD_CONST", "LOAD_SMALL"))
-        and not isinstance(step.argval, types.CodeType)
-    ]
-    return [code.co_name, code.co_names, code.co_varnames, code.co_freevars, steps]
 
 
 def _rewrite_returns(node: ast.AST) -> None:
