@@ -5,9 +5,10 @@ import re
 
 _SAMPLE = 1 << 20
 _MOST_WORDS = 2000
-_OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950", "cp866")
-_WORD = re.compile(rb"[\x80-\xff][\x80-\xff@-~ ]*")
-_NOT_LATIN = re.compile(rb"[\x80-\xff]{3}")  # accented letters seldom come three in a row
+_OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp866")
+_HALF_WIDTH_KANA = re.compile("[\uff61-\uff9f]")  # what most other text looks like under cp932
+_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][\x80-\xff@-~]*")
+_NOT_LATIN = re.compile(rb"[\x80-\xff]{3}")  # a word seldom starts with three accented letters
 
 
 def decode_legacy(data: bytes) -> tuple[str, str]:
@@ -31,7 +32,7 @@ def decode_legacy(data: bytes) -> tuple[str, str]:
 def _other_script(sample: bytes) -> str | None:
     """Only the words are shown to the detector, since numbers and separators look like noise to it."""
     words = _WORD.findall(sample)[:_MOST_WORDS]
-    if 2 * sum(bool(_NOT_LATIN.search(word)) for word in words) < len(words):
+    if 2 * sum(bool(_NOT_LATIN.match(word)) for word in words) < len(words):
         return None
     from charset_normalizer import from_bytes
 
@@ -41,6 +42,6 @@ def _other_script(sample: bytes) -> str | None:
         encoding: (round(match.chaos, 1), -round(match.coherence, 1), _OTHER_SCRIPTS.index(encoding))
         for match in found
         for encoding in match.could_be_from_charset
-        if encoding in _OTHER_SCRIPTS
+        if encoding in _OTHER_SCRIPTS and not _HALF_WIDTH_KANA.search(str(match))
     }
     return min(ranks, key=ranks.__getitem__, default=None)

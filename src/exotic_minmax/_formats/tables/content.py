@@ -8,6 +8,8 @@ from exotic_minmax._errors import InputError
 from exotic_minmax._formats.tables import npy, workbooks
 from exotic_minmax._formats.text import Watch, decode, file_name, read_bytes, unwatched
 
+_FIRST_MEMBER = 100  # bytes of a zip archive, in which its first name stands
+
 
 @dataclass(frozen=True, eq=False)
 class Content:
@@ -25,6 +27,8 @@ def open_table(
 ) -> Content:
     data, name = read_bytes(path), file_name(path)
     notes: list[str] = []
+    if data.startswith(workbooks.SIGNATURES) and b".npy" in data[:_FIRST_MEMBER]:
+        raise InputError(f"{name} is an archive of arrays. Save one of them with numpy.save.")
     if data.startswith(workbooks.SIGNATURES):
         text, source = workbooks.sheet_text(data, name, sheet, notes, watch)
         return Content(source, text, workbooks.SEPARATOR, notes=notes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from exotic_minmax._formats.tables.columns import Column
 from exotic_minmax._formats.tables.layout import Layout, is_count
-from exotic_minmax._formats.tables.numbers import parse_number
+from exotic_minmax._formats.tables.numbers import is_missing, is_number, parse_number
 from exotic_minmax._formats.tables.rows import Row
 from exotic_minmax._formats.tables.table import Table
 from exotic_minmax._formats.text import quoted
@@ -26,10 +26,15 @@ def has_default_names(rows: list[Row], layout: Layout, separator: str) -> bool:
     """
     width = layout.width
     first, *below = ([cell.strip() for cell in cells[:width]] for _, cells in rows[layout.start :])
-    if first != [str(k) for k in range(width)] or not below or any(len(row) < width for row in below):
+    lead = next((j for j, cell in enumerate(first) if is_number(cell)), width)  # the names of an index
+    names = [str(k) for k in range(width - lead)]
+    if not (names and below) or first[lead:] != names or any(len(row) < width for row in below):
         return False
-    if any(_WHOLE_AS_FLOAT.fullmatch(cell) for row in below for cell in row):
+    if any(_WHOLE_AS_FLOAT.fullmatch(cell) for row in below for cell in row[lead:]):
         return True  # whoever writes 10.0 would have written 0.0
+    if lead:
+        is_name = any(not is_missing(cell) and cell[:1].isalpha() for cell in first[:lead])
+        return is_name and all(is_number(row[0]) for row in below)
     if width == 1 or len(below) == 1 or separator == " ":
         return False
     values = np.array([[parse_number(cell.replace(",", "."), ".") for cell in row] for row in below], float)
@@ -66,7 +71,7 @@ def about_the_header(header: Row | None, first: Row, columns: list[Column]) -> l
     if is_count(cells):
         is_doubtful = cells[0] == "0" or has_fractions or len(numeric) < len(columns)
     else:
-        is_doubtful = cells == ["0"] and has_fractions
+        is_doubtful = cells == ["0"] and (has_fractions or len(numeric) < len(columns))
     return [f"read line {first[0]} as data; {_AS_HEADER}"] if is_doubtful else []
 
 

@@ -158,13 +158,21 @@ def _finished(builders: list[ColumnBuilder], names: list[str], notes: list[str])
     columns: list[Column] = []
     for j, (builder, name) in enumerate(zip(builders, names, strict=True)):
         if name or not builder.is_blank:
-            # pandas and R write the row names as a first column with no name.
-            is_index = not columns and any(names[j + 1 :]) and (not name or bool(CORNER.fullmatch(name)))
-            is_index = is_index or (len(names) > 1 and bool(_INDEX_NAME.fullmatch(name)))
-            columns.append(builder.finish(j + 1, name, is_index))
+            columns.append(builder.finish(j + 1, name, _is_index(names, j, is_first=not columns)))
         elif columns:
             notes.append(f"skipped column {j + 1}, which is empty")
     return columns
+
+
+def _is_index(names: list[str], j: int, is_first: bool) -> bool:
+    """pandas and R write the row names as a first column with no name, or before columns with none."""
+    if len(names) > 1 and _INDEX_NAME.fullmatch(names[j]):
+        return True
+    others = names[j + 1 :] if is_first else []
+    if not any(others):
+        return False
+    are_unnamed = others == list(map(str, range(len(others)))) and not is_number(names[j])
+    return not names[j] or bool(CORNER.fullmatch(names[j])) or are_unnamed
 
 
 def _too_many_cells(source: str) -> InputError:

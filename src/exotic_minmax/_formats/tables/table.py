@@ -89,6 +89,8 @@ def normal_label(text: str) -> str:
 
 
 def _with_reason(column: Column) -> str:
+    if not column.is_numeric and not any(cells.strip("\0 ") for cells in column.spellings.values()):
+        return f"{column}, which is empty"
     cell = "" if column.is_numeric else column.text(0)
     return f"{column}, where {quoted(cell)} is {kind}" if (kind := kind_of_text(cell)) else str(column)
 
