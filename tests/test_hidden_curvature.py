@@ -18,9 +18,8 @@ from test_curvature import check_chords, shown
 from exotic_minmax._expression.composition import CONCAVE, CONVEX
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.monotone import outer_functions
+from exotic_minmax._expression.piecewise import curvature_on
 from exotic_minmax._expression.shifts import unshifted
-from exotic_minmax._expression.symbolic import Algebra, Unsuitable
-from exotic_minmax._expression.univariate import _curvature
 
 WORDS = {"z": "p*x + y", "s": "1/(1 + exp(-z))", "m": "max(x, p*y)", "u": "x + 30", "v": "y + 30"}
 WIDE = [-30, -30, 0.5], [30, 30, 1]
@@ -45,6 +44,7 @@ WIDE = [-30, -30, 0.5], [30, 30, 1]
         "exp(-z**2/2)/2.5066282746310002 - z*(1 - erfc(-z*0.7071067811865476)/2)",
         "exp(-z**2/2)/sqrt(2*arccos(-1)) - z*(1 - erfc(-z/sqrt(2))/2)",
         "log(cosh(z))",
+        "sqrt((x - p)*v + v**2 + (x - p)**2 + 1)",
         "sqrt(max(x, 0)**2 + min(y, 0)**2 + exp(z) + x**4)",
         "sqrt(max(x**2 + y**2, z**2))",
         "(abs(x)**3 + abs(z)**3)**(1/3)",
@@ -76,6 +76,7 @@ def test_usual_convex_forms_are_shown(text):
         "abs(x)**3/v**2.0000001",
         "exp(z/20) - 1e-9*sqrt(z**2)",
         "log(1 + z**2)",
+        "sqrt((x - p)*(x + 1) + v**2)",
     ],
 )
 def test_near_misses_are_not_shown(text):
@@ -100,19 +101,31 @@ def test_a_curvature_shown_by_roots_and_logarithms_is_never_contradicted():
 def test_the_sign_of_an_exact_second_derivative_is_never_contradicted():
     rng, count = np.random.default_rng(1), 0
     for _ in range(400):
-        expression, (lower, upper), graph = (
-            random_expression(rng, 1, 3, WITH_SPECIAL),
-            random_box(rng, 2),
-            Graph(),
-        )
-        try:
-            flags = _curvature(graph, build(graph, expression), Algebra(lower[0], upper[0]))
-        except Unsuitable:
-            continue
-        if flags:
-            check_chords(rng, expression, lower, upper, {CONVEX: 1, CONCAVE: -1}[flags])
-            count += 1
+        expression, (lower, upper) = random_expression(rng, 1, 3, WITH_SPECIAL), random_box(rng, 2)
+        graph = Graph()
+        flags = curvature_on(graph, build(graph, expression), lower[0], upper[0])
+        for sign in [1] * (flags & CONVEX) + [-1] * bool(flags & CONCAVE):
+            check_chords(rng, expression, lower, upper, sign)
+        count += flags in (CONVEX, CONCAVE)
     assert count > 40
+
+
+@pytest.mark.parametrize(
+    ("parts", "strict", "lo", "flags"),
+    [
+        (("abs(x) - 1.345", "0.5*x**2", "1.345*(abs(x) - 0.6725)"), False, -np.inf, CONVEX),
+        (("abs(x) - 1.345", "0.5*x**2", "1.345*(abs(x) - 0.6726)"), False, -3, 0),
+        (("3*x - 1", "-(3*x - 1)**2", "1 - 3*x"), True, -3, CONCAVE),
+        (("3*x - 1", "(3*x - 1)**2 + 3*x", "1"), True, -3, 0),
+        (("abs(x)", "-1", "x**2"), False, -3, 0),
+        (("x", "-1", "x**2"), False, 0, 0),
+        (("x", "-1", "x**2"), True, 0, CONVEX),
+    ],
+)
+def test_pieces_must_meet_and_turn_one_way(parts, strict, lo, flags):
+    graph = Graph()
+    node = graph.select(*(build(graph, formula(part)) for part in parts), strict=strict)
+    assert curvature_on(graph, node, lo, 3.0) == flags
 
 
 def test_undoing_a_shift_changes_no_value():

@@ -4,9 +4,7 @@ Composition rules come first. What they leave open goes to the exact second deri
 affine form, and then to an enclosure of the Hessian.
 """
 
-import functools
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -15,13 +13,10 @@ import numpy as np
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.composition import AFFINE, CONCAVE, CONVEX, Composition
-from exotic_minmax._expression.definite import is_semidefinite
 from exotic_minmax._expression.graph import ZERO, Graph
+from exotic_minmax._expression.hessians import is_hessian_semidefinite, is_plainly_not_convex
 from exotic_minmax._expression.shifts import unshifted
 from exotic_minmax._expression.structure import terms, total
-from exotic_minmax._kernels.core import Tape
-
-_HESSIAN_WORK = 3e7  # variables times nodes, over all boxes
 
 
 def degrees(graph: Graph, node: int, free: Indices) -> dict[int, int]:
@@ -33,42 +28,6 @@ def degrees(graph: Graph, node: int, free: Indices) -> dict[int, int]:
 
 def degree(graph: Graph, node: int, free: Indices) -> int:
     return graph.tape(node, free).degrees()[-1]
-
-
-@functools.cache
-def _shares(size: int) -> Floats:
-    """Three points of the unit cube, then five even steps along the chord from each to the next."""
-    ends = np.array([np.full(size, 0.97), np.full(size, 0.02), np.arange(1, size + 1) * 0.618 % 1])
-    along = np.linspace(0, 1, 5)[:, None]
-    return np.vstack([ends, *(ends[k - 1] + along * (ends[k] - ends[k - 1]) for k in range(3))])
-
-
-def _probes(lower: Floats, upper: Floats) -> Floats:
-    if not math.isfinite((upper - lower).sum()):
-        lower = np.where(np.isfinite(lower), lower, np.minimum(upper, 3) - 6)
-        upper = np.where(np.isfinite(upper), upper, lower + 6)
-    return lower + _shares(len(lower)) * (upper - lower)
-
-
-def _chord_refutes(tape: Tape, free: Indices, points: Floats) -> bool:
-    """Does the function rise above one of its chords, by more than rounding explains?"""
-    rows = points[3:].take(free, axis=1)
-    values = tape.values_at(points[2], rows).tolist()
-    for k in (0, 1, 2, 5, 6, 7, 10, 11, 12):
-        if _bulges(*values[k : k + 3]):
-            (_, first), (middle, _), (_, last) = tape.enclosures_at(points[2], rows[k : k + 3]).tolist()
-            if _bulges(first, middle, last):
-                return True
-    return False
-
-
-def _bulges(first: float, middle: float, last: float) -> bool:
-    return 2 * middle - first - last > 1e-6 * (abs(first) + abs(middle) + abs(last))
-
-
-def is_plainly_not_convex(graph: Graph, node: int, free: Indices, lower: Floats, upper: Floats) -> bool:
-    """A quick look that spares the analysis."""
-    return _chord_refutes(graph.tape(node, free), free, _probes(lower, upper))
 
 
 class Curvature:
@@ -161,6 +120,9 @@ class Curvature:
                 others += parts
         return others
 
+    def _hessian_shows(self, node: int) -> bool:
+        return is_hessian_semidefinite(self.graph, node, self.free, self.lower, self.upper)
+
     def _range(self, node: int) -> tuple[float, float]:
         return self.graph.tape(node).enclosure(self.lower, self.upper)
 
@@ -179,50 +141,24 @@ class Curvature:
         return node
 
     def _is_squared_norm(self, node: int) -> bool:
-        """Is it c + x' Q x, with c >= 0 and Q positive semidefinite?"""
-        if degree(self.graph, node, self.free) != 2:
+        """Is it c + u' Q u, with u affine, c >= 0 and Q positive semidefinite?"""
+        graph, flags, width = self.graph, self.rules.flags, len(self.lower)
+        if degree(graph, node, self.free) != 2:
             return False
-        lower, upper = self.lower.copy(), self.upper.copy()
-        lower[self.free] = upper[self.free] = 0
-        at_origin = self.graph.tape(node, self.free).tangent(lower, upper)
-        return at_origin[0, 0] >= 0 and not at_origin[1:].any() and self._hessian_shows(node)
-
-    def _hessian_shows(self, node: int) -> bool:
-        """Enclose the Hessian on the box, which is halved a few times where that fails."""
-        free = np.array(self.graph.tape(node, self.free).inputs(), dtype=np.intp)
-        tape = self.graph.tape(node, free)
-        read = np.array(self.graph.tape(node, np.arange(len(self.lower))).inputs(), dtype=np.intp)
-        extent = (self.upper - self.lower)[read]
-        boxes, allowed = (
-            [(self.lower, self.upper)],
-            int(min(64, _HESSIAN_WORK / max(tape.size * len(free), 1))),
+        shifted = [  # each becomes a variable of its own, so that the origin is the centre
+            part
+            for part in graph.varying(node, self.free)
+            if graph.op[part] in (ops.ADD, ops.SUB)
+            and flags.get(part) == AFFINE
+            and (graph.left[part] in flags) != (graph.right[part] in flags)
+        ]
+        centred = graph.substitute(node, {part: graph.variable(width + k) for k, part in enumerate(shifted)})
+        free = np.concatenate([self.free, np.arange(width, width + len(shifted))])
+        lower, upper = (np.pad(end, (0, len(shifted))) for end in (self.lower, self.upper))
+        lower[free] = upper[free] = 0
+        at_origin = graph.tape(centred, free).tangent(lower, upper)
+        return (
+            at_origin[0, 0] >= 0
+            and not at_origin[1:].any()
+            and is_hessian_semidefinite(graph, centred, free, lower, upper)
         )
-        if not (len(free) and allowed) or self._is_refuted(tape, free):
-            return not len(free)
-        for _ in range(allowed):
-            lower, upper = boxes.pop()
-            enclosure = tape.hessian_enclosure(lower, upper)
-            if not is_semidefinite(enclosure):
-                if not (np.isfinite(extent).all() and extent.any() and np.ptp(enclosure, axis=2).any()):
-                    return False
-                side = read[np.argmax((upper - lower)[read] / np.maximum(extent, 1e-300))]
-                left_upper, right_lower = upper.copy(), lower.copy()
-                left_upper[side] = right_lower[side] = lower[side] / 2 + upper[side] / 2
-                boxes += [(lower, left_upper), (right_lower, upper)]
-            if not boxes:
-                return True
-        return False
-
-    def _is_refuted(self, tape: Tape, free: Indices) -> bool:
-        """A quick look at a few points spares most hopeless proofs."""
-        points = _probes(self.lower, self.upper)
-        if _chord_refutes(tape, free, points):
-            return True
-        for point in points[:3] if len(free) <= 100 else ():
-            hessian = tape.hessian(point)
-            noise = 1e-9 * np.abs(hessian).max()
-            if np.isfinite(noise) and (
-                hessian.diagonal().min() < -noise or np.linalg.eigvalsh(hessian)[0] < -noise
-            ):
-                return True
-        return False

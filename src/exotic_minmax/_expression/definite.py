@@ -30,7 +30,7 @@ def is_semidefinite(enclosure: Floats) -> bool:
 
 def _is_definite(lo: Floats, hi: Floats) -> bool:
     """Take L L' from the matrix, and see that what is left is diagonally dominant."""
-    balance = 2.0 ** -np.round(np.log2(lo.diagonal()) / 2)
+    balance = np.ldexp(1.0, -(np.frexp(lo.diagonal())[1] // 2))
     lo, hi = lo * np.outer(balance, balance), hi * np.outer(balance, balance)
     size, middle = len(lo), (lo + hi) / 2
     try:

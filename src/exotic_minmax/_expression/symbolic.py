@@ -79,6 +79,12 @@ class Sum:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def as_polynomial(self) -> dict[int, Fraction]:
+        """The coefficient of each power of the variable."""
+        if any(atom for product in self.terms for atom, _ in product):
+            raise Unsuitable
+        return {int(product[0][1]) if product else 0: c for product, c in self.terms.items()}
+
     def derivative(self) -> "Sum":
         algebra, total = self.algebra, self.algebra.lifted(0)
         for product, c in self.terms.items():
@@ -132,6 +138,8 @@ class Algebra:
                 Atom(op, argument, node if op in (_BASE, ops.EXP) else self.graph.unary(op, node), slope)
             )
             self._signs[number] = self.sign(argument, strict=True) if op in (_BASE, ops.LOG) else 1
+            if not slope.terms and op != _BASE and not _is_defined(self.graph.tape(self.atoms[number].node)):
+                raise Unsuitable
             if slope.terms:
                 self.atoms[number] = self.atoms[number]._replace(slope=_SLOPES[op](self, argument) * slope)
         if self._signs[number] == 0 or (self._signs[number] < 0 and (op == ops.LOG or power % 1)):
@@ -222,6 +230,11 @@ class Algebra:
         graph, rounded = self.graph, float(value)
         doubt = graph.binary(ops.MUL, graph.constant(math.ulp(rounded) * (rounded != value)), graph.unit())
         return graph.binary(ops.ADD, graph.constant(rounded), doubt)
+
+
+def _is_defined(constant: Tape) -> bool:
+    constant.enclosure(np.zeros(1), np.zeros(1))
+    return constant.defined
 
 
 def _cut(lo: float, hi: float) -> float:

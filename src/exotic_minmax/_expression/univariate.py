@@ -1,50 +1,53 @@
-"""The curvature of any smooth function of one affine form, from the sign of its second derivative.
+"""The curvature of any function of one affine form.
 
-It finds what the composition rules cannot, such as log(1 - p + 1e-300) for p = 1 / (1 + exp(-z)).
-The rows of a data set share one function, and one proof on the hull of their ranges.
+It finds what the composition rules cannot, such as log(1 - p + 1e-300) for p = 1 / (1 + exp(-z)),
+or the Huber loss. The rows of a data set share one function, and one proof on the hull of their ranges.
 """
 
-import contextlib
-import operator
 from collections import defaultdict
-from fractions import Fraction
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._expression.composition import AFFINE, CONCAVE, CONVEX, Composition
+from exotic_minmax._expression.composition import AFFINE, Composition
 from exotic_minmax._expression.graph import Graph
-from exotic_minmax._expression.symbolic import Algebra, Sum, Unsuitable
+from exotic_minmax._expression.piecewise import curvature_on
 
 _MOST_NODES, _MOST_FUNCTIONS = 64, 16  # each function costs milliseconds
-_ARITHMETIC = {
-    ops.ADD: operator.add,
-    ops.SUB: operator.sub,
-    ops.MUL: operator.mul,
-    ops.SQR: operator.mul,
-    ops.DIV: operator.truediv,
-}
 
 
 def univariate_curvatures(rules: Composition) -> dict[int, int]:
     """Flags for some of the nodes that the rules left open."""
     graph, templates, mixed = rules.graph, Graph(), set[int]()
     templates.keeps_domains = True
-    uses: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    known: dict[int, tuple[int, int]] = {}
+    uses: dict[int, list[int]] = defaultdict(list)
     for node in [node for node, flags in rules.flags.items() if not flags]:
-        if (
-            graph.left[node] in mixed
-            or graph.right[node] in mixed
-            or not (found := _template(rules, node, templates))
+        is_mixed = graph.left[node] in mixed or graph.right[node] in mixed
+        if not is_mixed and (
+            found := _extended(graph, node, known, templates) or _template(rules, node, templates)
         ):
-            mixed.add(node)
+            known[node] = found
+            uses[found[0]].append(node)
         else:
-            uses[found[0]].append((node, found[1]))
+            mixed.add(node)
     facts: dict[int, int] = {}
     for template in sorted(uses, key=lambda template: (len(uses[template]), template))[-_MOST_FUNCTIONS:]:
-        los, his = zip(*(rules.ranges[form] for _, form in uses[template]), strict=True)
-        with contextlib.suppress(Unsuitable):
-            if flags := _curvature(templates, template, Algebra(min(los), max(his))):
-                facts |= {node: flags for node, _ in uses[template]}
+        los, his = zip(*(rules.ranges[known[node][1]] for node in uses[template]), strict=True)
+        if flags := curvature_on(templates, template, min(los), max(his)):
+            facts |= dict.fromkeys(uses[template], flags)
     return facts
+
+
+def _extended(
+    graph: Graph, node: int, known: dict[int, tuple[int, int]], templates: Graph
+) -> tuple[int, int] | None:
+    """A short cut to the template of an operation on a known function and a number."""
+    a, b = graph.left[node], graph.right[node]
+    inner, number = (a, graph.number(b)) if a in known else (b, graph.number(a))
+    if inner not in known or (number is None and a != b):
+        return None
+    template, form = known[inner]
+    other = template if number is None else templates.constant(number)
+    return templates.apply(graph.op[node], *((template, other) if inner == a else (other, template))), form
 
 
 def _template(rules: Composition, node: int, templates: Graph) -> tuple[int, int] | None:
@@ -70,27 +73,3 @@ def _template(rules: Composition, node: int, templates: Graph) -> tuple[int, int
             templates.constant(graph.constants[a]) if op == ops.CONST else templates.apply(op, new[a], new[b])
         )
     return new[node], form
-
-
-def _curvature(graph: Graph, node: int, algebra: Algebra) -> int:
-    sums: dict[int, Sum] = {}
-    for part in graph.tape(node).nodes()[0]:
-        op, a, b = graph.op[part], graph.left[part], graph.right[part]
-        if op <= ops.UNIT:
-            sums[part] = algebra.lifted(graph.constants[a]) if op == ops.CONST else algebra.power_of(0, 1)
-        else:
-            sums[part] = _applied(algebra, op, sums[a], sums[b])
-    bend = sums[node].derivative().derivative()
-    return {1: CONVEX, -1: CONCAVE, 0: 0}[algebra.sign(bend)]
-
-
-def _applied(algebra: Algebra, op: int, a: Sum, b: Sum) -> Sum:
-    if op in _ARITHMETIC:
-        return _ARITHMETIC[op](a, b)
-    if op in (ops.NEG, ops.SQRT):
-        return -a if op == ops.NEG else a ** Fraction(1, 2)
-    if op == ops.POW:
-        return a ** b.terms[()] if b.terms.keys() == {()} else algebra.exp(b * algebra.log(a))
-    if op in ops.FUNCTIONS and (written := ops.FUNCTIONS[op].written):
-        return written(algebra, a)
-    return algebra.exp(a) if op == ops.EXP else algebra.atom(op, a)
