@@ -101,8 +101,15 @@ class _Builder:
         least, most = self._enclosure(node) or (0, 0)
         return 1 if least > 0 else -1 if most < 0 else 0
 
+    def _difference(self, a: int, b: int) -> int:
+        """a - b without the terms that cancel, as a centre does between the two ends of an interval."""
+        graph = self.graph
+        found, rest = terms(graph, graph.binary(SUB, a, b), self.decisions)
+        kept = [(factor, term) for factor, term in found if self._enclosure(factor) != (0, 0)]
+        return graph.binary(SUB, a, b) if kept == found else graph.binary(ADD, total(graph, kept), rest)
+
     def _is_at_most(self, a: int, b: int) -> bool:
-        return a == b or self.facts.never_positive(self.graph.binary(SUB, a, b))
+        return a == b or self.facts.never_positive(self._difference(a, b))
 
     def _own_bounds(self, place: int) -> tuple[list[int], list[int]]:
         j = place - self.region.places[0]
@@ -136,10 +143,10 @@ class _Builder:
         lows = _unbeaten(lows + low, self._is_at_most)
         highs = _unbeaten(highs + high, lambda a, b: self._is_at_most(b, a))
         _require(lows and highs)
-        self.image.room += [graph.binary(SUB, a, b) for a in lows for b in highs if a != b]
+        self.image.room += [self._difference(a, b) for a in lows for b in highs if a != b]
         start, end = graph.fold(MAX, lows), graph.fold(MIN, highs)
         step = (
-            ZERO if start == end else graph.binary(MUL, graph.variable(place), graph.binary(SUB, end, start))
+            ZERO if start == end else graph.binary(MUL, graph.variable(place), self._difference(end, start))
         )
         self.image.entries[place] = graph.binary(ADD, start, step)
         self._set_bounds(place, 0.0, float(start != end))

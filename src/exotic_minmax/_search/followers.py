@@ -143,4 +143,7 @@ class Follower:
     def inside(self, deep: Floats, share: float) -> "Follower":
         """Set back from the boundary by a share of the way to a deep point, which leaves room for a proof."""
         y = np.where(self.boundary.region.is_free, self.y + share * (deep - self.y), self.y)
-        return replace(self, y=y, is_flush=False)
+        values, _, lengths = self.boundary.linearized(np.concatenate([self.x, y]))
+        # Along a boundary, rounding would decide whether the map is inside, and no proof could tell.
+        has_room = (values / lengths < -_KEPT_UP)[self.active].all()
+        return replace(self, y=y, active=self.active if has_room else [], is_flush=False)

@@ -214,13 +214,13 @@ class MovingExchange:
                 continue
             tape = boundary.graph.tape(boundary.region.reduced(self.relaxation.functions[function]))
             deep, _ = boundary.deepest(x, follower.y, self.run.deadline)
-            for kept, active in ((_KEPT_IF_FIXED, []), (_KEPT_IF_FOLLOWING, follower.active)):
+            for kept, guide in ((_KEPT_IF_FIXED, replace(follower, active=[])), (_KEPT_IF_FOLLOWING, follower)):
                 for share in _SETBACKS:
-                    v = np.concatenate([x, (inner := follower.inside(deep, share)).y])
+                    v = np.concatenate([x, (inner := guide.inside(deep, share)).y])
                     if tape.value(v) - allowed >= kept * (value - allowed) and boundary.holds(v):
                         break
                 if kept == _KEPT_IF_FOLLOWING or share >= _LEAST_FIXED_SETBACK:
-                    self.add(Guide(function, replace(inner, active=active)))
+                    self.add(Guide(function, inner))
 
     def _search_globally(self, component: Component) -> Resumable[None]:
         relaxation, is_bounded, points, next_descent = self.relaxation, component.region.is_bounded, 0, 1
