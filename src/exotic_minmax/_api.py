@@ -7,7 +7,7 @@ from exotic_minmax._model.problem import Function, Functions, Problem
 from exotic_minmax._model.result import Result
 
 if TYPE_CHECKING:
-    from exotic_minmax._methods.assessment import Verdict
+    from exotic_minmax._methods.verdict import Verdict
 
 
 def minimax(

@@ -214,7 +214,10 @@ class MovingExchange:
                 continue
             tape = boundary.graph.tape(boundary.region.reduced(self.relaxation.functions[function]))
             deep, _ = boundary.deepest(x, follower.y, self.run.deadline)
-            for kept, guide in ((_KEPT_IF_FIXED, replace(follower, active=[])), (_KEPT_IF_FOLLOWING, follower)):
+            for kept, guide in (
+                (_KEPT_IF_FIXED, replace(follower, active=[])),
+                (_KEPT_IF_FOLLOWING, follower),
+            ):
                 for share in _SETBACKS:
                     v = np.concatenate([x, (inner := guide.inside(deep, share)).y])
                     if tape.value(v) - allowed >= kept * (value - allowed) and boundary.holds(v):

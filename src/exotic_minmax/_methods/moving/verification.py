@@ -7,13 +7,13 @@ from dataclasses import replace
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._kernels.core import clock
+from exotic_minmax._methods.claims import stated_basis
 from exotic_minmax._methods.entry import verify_result
 from exotic_minmax._methods.moving.exchange import MovingExchange
 from exotic_minmax._methods.moving.snapshots import Snapshot
 from exotic_minmax._methods.reporting import WORST_CASE, signed_bounds
 from exotic_minmax._methods.run import Run
 from exotic_minmax._methods.verdict import Verdict
-from exotic_minmax._methods.verification import stated_basis
 from exotic_minmax._model.model import Model
 from exotic_minmax._model.result import Result, WorstCase
 from exotic_minmax._model.status import Stop

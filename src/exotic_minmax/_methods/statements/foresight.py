@@ -9,10 +9,10 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._kernels.core import clock
+from exotic_minmax._methods.claims import stated_basis
 from exotic_minmax._methods.entry import solve_problem
 from exotic_minmax._methods.reporting import signed_bounds
 from exotic_minmax._methods.restatement import Restatement
-from exotic_minmax._methods.verification import stated_basis
 from exotic_minmax._model.given import as_numbers
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import PROOFS, Result, weaker
