@@ -32,6 +32,11 @@ def information(v):
     return rows.T @ (v[:5, None] * rows)
 
 
+def laplacian(v):
+    edges = np.eye(4)[[0, 1, 2, 3, 0]] - np.eye(4)[[1, 2, 3, 0, 2]]
+    return edges.T @ np.diag(v[:5]) @ edges
+
+
 def general(v):
     return np.tensordot(v[:5], ANY, 1) + v[5] * np.eye(4)
 
@@ -76,6 +81,15 @@ SHAPES = [
     (CONVEX, lambda v: la.norm(general(v), 2)),
     (CONVEX, lambda v: la.norm(general(v)[:2] + 1j * general(v)[2:], 2)),
     (CONVEX, lambda v: la.svd(general(v), compute_uv=False).sum()),
+    (CONCAVE, lambda v: la.eigvalsh(laplacian(v))[1]),
+    (CONVEX, lambda v: la.eigvalsh(la.inv(information(v)))[-1]),
+    (CONVEX, lambda v: la.eigvalsh(BARS[:3] @ la.solve(stiffness(v), BARS[:3].T), "U")[-1]),
+    (CONVEX, lambda v: la.eigvalsh(BARS[:2] @ la.inv(stiffness(v)) @ BARS[:2].T)[-1]),
+    (CONCAVE, lambda v: la.slogdet(stiffness(v) + 9 * np.eye(4) + 1j * v[0] * (ANY[0] - ANY[0].T))[1]),
+    (0, lambda v: la.eigvalsh(laplacian(v - 0.5))[1]),
+    (0, lambda v: la.eigvalsh(laplacian(v) + np.diag(v[:4]))[1]),
+    (0, lambda v: la.eigvalsh(la.inv(information(v)))[0]),
+    (0, lambda v: la.eigvalsh(BARS[:3] @ la.solve(stiffness(v), BARS[1:4].T))[-1]),
     (0, lambda v: compliance(symmetric(v), LOAD)),
     (0, lambda v: compliance(stiffness(v) + np.triu(ANY[0], 1) - np.triu(ANY[0], 1).T, LOAD)),
     (0, lambda v: compliance(stiffness(v**2), LOAD)),
@@ -167,7 +181,7 @@ def test_no_matrix_is_called_more_definite_than_it_is():
     assert all(verdicts.count(verdict) >= 5 for verdict in Definiteness)
 
 
-@pytest.mark.parametrize("number", [0, 1, 2, 4, 7, 8, 9, 10, 17, 18, 19, 22, 23, 24, 25])
+@pytest.mark.parametrize("number", [0, 1, 2, 4, 7, 8, 9, 10, 17, 18, 19, 22, 23, 24, 25, 27])
 def test_a_support_touches_its_function_and_stays_below(number):
     shape, function = SHAPES[number]
     graph, node = traced(lambda v: function(v) * (1 if shape == CONVEX else -1), LOWER, UPPER)
@@ -190,6 +204,7 @@ def lopsided(v, skew):
         (0.05, lambda v: compliance(lopsided(v, 1e-11), turning(v))),
         (0.05, lambda v: np.maximum(v[0], -v[5] * la.slogdet(lopsided(v, 1e-11))[1])),
         (0.0, lambda v: -la.slogdet(stiffness(v))[1]),
+        (0.0, lambda v: -la.slogdet(stiffness(v) + 0j)[1]),
         (0.0, lambda v: v[1] - np.log(la.det(stiffness(v)))),
     ],
 )

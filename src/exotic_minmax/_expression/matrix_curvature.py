@@ -1,66 +1,36 @@
 """The curvature of functions of an affine matrix, which their scalar expansions hide.
 
-Tracing notes in `graph.meanings` what some nodes are. A note is an identity, true on every box. What it
-implies needs the matrix to be affine, and mostly semidefinite, and that is proved here, on the box at hand.
+Each rule needs the matrix to be affine, and most need it semidefinite. That is proved on the box at hand.
 A function with a pole at singular matrices is convex on the regular ones, which are then a convex set.
 """
 
 import itertools
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
+
+import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.graph import ONE, ZERO, Graph
 from exotic_minmax._expression.matrix_definite import Definiteness, Matrix, enclosures
+from exotic_minmax._expression.matrix_meanings import (
+    Determinant,
+    LogDeterminant,
+    MatrixAnalysis,
+    Pivot,
+    Solution,
+    SpectralValue,
+    Spectrum,
+)
 from exotic_minmax._expression.matrix_polynomials import expand
-from exotic_minmax._expression.operations import ABS, ADD, DIV, LOG, MAX, MUL, NEG, POW, SQRT, SUB, UNIT, VAR
-
-
-class Solution(NamedTuple):
-    """Entry `row` of inv(matrix) @ load."""
-
-    matrix: Matrix
-    row: int
-    load: tuple[int, ...]
-
-
-class Spectrum(NamedTuple):
-    """The eigenvalues of a Hermitian matrix, or the singular values of any. Its real form may repeat them."""
-
-    matrix: Matrix
-    size: int
-    is_singular: bool
-
-
-class SpectralValue(NamedTuple):
-    """The value of this rank, counted from the least."""
-
-    spectrum: Spectrum
-    rank: int
-
-
-class Determinant(NamedTuple):
-    matrix: Matrix
-
-
-class LogDeterminant(NamedTuple):
-    """Of the determinant's size."""
-
-    matrix: Matrix
-
-
-class Pivot(NamedTuple):
-    """One of those of an elimination without exchanges: a Schur complement, which is concave."""
-
-    matrix: Matrix
+from exotic_minmax._expression.operations import ABS, ADD, DIV, LOG, MAX, POW, SQRT, SUB, UNIT, VAR
 
 
 def matrix_curvatures(
     graph: Graph, root: int, free: Indices, lower: Floats, upper: Floats
 ) -> Iterator[tuple[int, int]]:
     """(node, 1) for subexpressions shown to be convex in the free variables, and (node, -1) for concave."""
-    analysis = MatrixAnalysis(graph, root, free, lower, upper)
+    analysis = _Rules(graph, root, free, lower, upper)
     pending, seen = [root], {root}
     for node in pending:
         if node not in analysis.moves or graph.op[node] == VAR:
@@ -97,22 +67,7 @@ def with_determinants_named(graph: Graph, root: int) -> int:
     return graph.substitute(root, lists) if lists else root
 
 
-def _is_value(graph: Graph, node: int) -> bool:
-    return isinstance(graph.meanings.get(node), Solution | SpectralValue)
-
-
-class MatrixAnalysis:
-    """The nodes of one expression, as functions of the free variables on a box of all variables."""
-
-    def __init__(self, graph: Graph, root: int, free: Indices, lower: Floats, upper: Floats) -> None:
-        self.graph, self.free, self.box = graph, free, (lower, upper)
-        self.varying = graph.varying(root, free)
-        self.moves = set(self.varying)
-        self.families: dict[int, Matrix | Spectrum] = {}  # of the nodes that are linear in one's values
-        for node in self.varying:
-            if (family := self._family_of(node)) is not None:
-                self.families[node] = family
-
+class _Rules(MatrixAnalysis):
     def curvature_of(self, node: int) -> int:
         graph, family = self.graph, self.families.get(node)
         meaning, op = graph.meanings.get(node), graph.op[node]
@@ -125,55 +80,6 @@ class MatrixAnalysis:
         if op == MAX:
             return self._is_spectral_radius(node)
         return self._curvature_of_determinant(node) if op in (LOG, SQRT, POW, DIV) else 0
-
-    def _family_of(self, node: int) -> Matrix | Spectrum | None:
-        graph, families = self.graph, self.families
-        meaning, op, a, b = graph.meanings.get(node), graph.op[node], graph.left[node], graph.right[node]
-        if isinstance(meaning, Solution | SpectralValue):
-            return meaning[0]
-        if op in (ADD, SUB, NEG):
-            first, second = (families.get(operand) for operand in (a, b))
-            if a in self.moves and b in self.moves:
-                return first if first is second or first == second else None
-            return first or second
-        if op == MUL and (a in families) != (b in families):
-            return families.get(a) or families.get(b)
-        return families.get(a) if op == DIV and b not in self.moves else None
-
-    def coefficients(self, root: int) -> dict[int, int]:
-        """Write a node of a family as a constant plus the sum of coefficient * value. Keyed by value."""
-        graph, factors, found = self.graph, {root: ONE}, {}
-        for node in reversed(self.varying):
-            if node not in factors:
-                continue
-            op, a, b, factor = graph.op[node], graph.left[node], graph.right[node], factors[node]
-            if _is_value(graph, node):
-                found[node], shares = factor, []
-            elif op in (ADD, SUB):
-                shares = [(a, factor), (b, factor if op == ADD else graph.negative(factor))]
-            elif op == NEG:
-                shares = [(a, graph.negative(factor))]
-            else:
-                a, b = (a, b) if a in self.families else (b, a)
-                shares = [(a, graph.binary(op, factor, b))]
-            for operand, share in shares:
-                if operand in self.families:
-                    factors[operand] = graph.binary(ADD, factors.get(operand, ZERO), share)
-        return found
-
-    def with_values(self, root: int, changes: dict[int, int]) -> int:
-        """A node of a family, with the same coefficients on other values."""
-        graph, new = self.graph, dict(changes)
-        for node in self.varying:
-            if node <= root and node in self.families and not _is_value(graph, node):
-                a, b = graph.left[node], graph.right[node]
-                new[node] = graph.apply(graph.op[node], new.get(a, a), new.get(b, b))
-        return new.get(root, root)
-
-    def sign_over_box(self, node: int) -> int:
-        """1 if it is never negative, -1 if never positive, and else 0."""
-        lo, hi = self.graph.tape(node).enclosure(*self.box)
-        return 1 if lo >= 0 else -1 if hi <= 0 else 0
 
     def _degree(self, nodes: list[int]) -> int:
         return self.graph.tape(self.graph.bundle(dict.fromkeys(nodes)), self.free).degrees()[-1]
@@ -196,19 +102,6 @@ class MatrixAnalysis:
         if self._degree([entry for solution, factor in parts for entry in (factor, *solution.load)]):
             return self._curvature_with_moving_load(parts, matrix)
         return next((s for s in (1, -1) if self.weights(node, s).definiteness(graph, *self.box)), 0)
-
-    def weights(self, node: int, sign: int) -> Matrix:
-        """The C for which sign * node is a constant plus trace(C' inv(K))."""
-        graph, coefficients = self.graph, self.coefficients(node)
-        size = len(graph.meanings[next(iter(coefficients))].load)
-        rows = [[ZERO] * size for _ in range(size)]
-        for value, factor in coefficients.items():
-            (_, i, load), signed = graph.meanings[value], factor if sign > 0 else graph.negative(factor)
-            rows[i] = [
-                graph.binary(ADD, old, graph.binary(MUL, signed, b))
-                for old, b in zip(rows[i], load, strict=True)
-            ]
-        return Matrix(tuple(map(tuple, rows)))
 
     def _curvature_with_moving_load(self, parts: list[tuple[Solution, int]], matrix: Matrix) -> int:
         """The coefficients must be one multiple of the load. At a singular matrix it could be 0 / 0."""
@@ -234,11 +127,43 @@ class MatrixAnalysis:
         for value, factor in self.coefficients(node).items():
             rank = graph.meanings[value].rank
             weights[rank] = graph.binary(ADD, weights[rank], factor)
-        if self._degree(spectrum.matrix.nodes) > 1 or self._degree(weights):
+        if self._degree(weights):
             return 0
+        if self._degree(spectrum.matrix.nodes) > 1:
+            is_largest = not spectrum.is_singular and set(weights[:-1]) == {ZERO}
+            return (
+                self.sign_over_box(weights[-1]) if is_largest and self._is_flexibility(spectrum.matrix) else 0
+            )
+        if self.is_laplacian(spectrum):
+            weights[0] = weights[1]  # the least eigenvalue is 0, so its weight is free
         pairs = itertools.pairwise([ZERO] * spectrum.is_singular + weights)
         steps = enclosures(graph, [graph.binary(SUB, b, a) for a, b in pairs if a != b], *self.box)
         return 1 if all(lo >= 0 for lo, _ in steps) else -1 if all(hi <= 0 for _, hi in steps) else 0
+
+    def _is_flexibility(self, a: Matrix) -> bool:
+        """Is A_ij a constant plus trace(C_ij' inv(K)), with blocks C_ij that make up a semidefinite matrix?
+
+        Then u'A u is convex for each u, and so is the largest eigenvalue. B' inv(K) B is of this kind.
+        """
+        graph, moving = self.graph, [node for node in a.nodes if node in self.moves]
+        matrix, *others = {self.families.get(node) for node in moving}
+        if others or not isinstance(matrix, Matrix) or not self._is_affine_and_definite(matrix):
+            return False
+        zero = np.full((len(matrix.rows),) * 2, ZERO)
+        blocks = {node: np.array(self.weights(node, 1).rows) for node in moving}
+        if self._degree([entry for block in blocks.values() for entry in block.ravel().tolist()]):
+            return False
+        for is_lower in (True, False):  # one triangle of A was read, and it stands for the other too
+            table = [
+                [
+                    blocks.get(node, zero) if (i > j) == is_lower else blocks.get(node, zero).T
+                    for j, node in enumerate(row)
+                ]
+                for i, row in enumerate(a.rows)
+            ]
+            if Matrix(tuple(map(tuple, np.block(table).tolist()))).definiteness(graph, *self.box):
+                return True
+        return False
 
     def _is_spectral_radius(self, node: int) -> bool:
         """Is it the largest of sizes of eigenvalues, among them those of the least and of the largest?"""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from exotic_minmax._expression.matrix_curvature import MatrixAnalysis
+from exotic_minmax._expression.matrix_meanings import MatrixAnalysis
 from exotic_minmax._expression.operations import ADD, DIV, MAX, MIN, MUL, NEG, SUB
 
 _Side = tuple[int, int]  # a node, and 1 if the whole rises with it, -1 if it falls, 0 if that is not known

@@ -13,9 +13,9 @@ import numpy as np
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.curvature import CONVEX, Curvature
 from exotic_minmax._expression.graph import ZERO, Graph
-from exotic_minmax._expression.matrix_curvature import MatrixAnalysis, SpectralValue
 from exotic_minmax._expression.matrix_definite import Matrix
 from exotic_minmax._expression.matrix_gram import outer_products
+from exotic_minmax._expression.matrix_meanings import MatrixAnalysis, SpectralValue, Spectrum
 from exotic_minmax._expression.matrix_monotone import lowered
 from exotic_minmax._expression.matrix_polynomials import polynomial_node
 from exotic_minmax._expression.operations import ABS, ADD, DIV, MUL, SQRT, SUB
@@ -109,6 +109,8 @@ class Support:
     def _of_value(self, node: int, sign: int) -> int:
         """Rayleigh's quotient lies between the extreme eigenvalues; u'A v / |u| |v| below the norm."""
         graph, ((matrix, size, is_singular), rank) = self.graph, self.graph.meanings[node]
+        if (sign, rank) == (-1, 1) and self._analysis.is_laplacian(Spectrum(matrix, size, is_singular)):
+            return self._above_connectivity(matrix)
         if (sign, rank) != (1, size - 1) and ((sign, rank) != (-1, 0) or is_singular):
             return node
         height, width = len(matrix.rows), len(matrix.rows[0])
@@ -119,6 +121,14 @@ class Support:
         u, v = both[:height], both[height:]
         lengths = graph.unary(SQRT, graph.binary(MUL, self._dot(u, u), self._dot(v, v)))
         return graph.binary(DIV, self._bilinear(u, matrix, v), lengths)
+
+    def _above_connectivity(self, laplacian: Matrix) -> int:
+        """The quotient of u less its mean, which is orthogonal to the first eigenvector."""
+        graph, size = self.graph, len(laplacian.rows)
+        u = self._unknowns(size, functools.partial(_eigenvector, 1), laplacian.rows)
+        mean = graph.binary(DIV, graph.fold(ADD, u), graph.constant(float(size)))
+        u = [graph.binary(SUB, entry, mean) for entry in u]
+        return graph.binary(DIV, self._bilinear(u, laplacian, u), self._dot(u, u))
 
     def _of_compliance(self, node: int, sign: int, matrix: Matrix) -> int:
         """The node times its sign is a constant plus a sum of w b' inv(K) b, each with w >= 0."""

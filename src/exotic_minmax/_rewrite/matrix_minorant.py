@@ -8,13 +8,13 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.graph import Graph
-from exotic_minmax._expression.matrix_curvature import (
+from exotic_minmax._expression.matrix_definite import ROUNDED_ENTRY, Definiteness, Matrix, enclosures
+from exotic_minmax._expression.matrix_meanings import (
     Determinant,
     LogDeterminant,
     MatrixAnalysis,
     Solution,
 )
-from exotic_minmax._expression.matrix_definite import ROUNDED_ENTRY, Definiteness, Matrix, enclosures
 from exotic_minmax._expression.matrix_monotone import lowered
 from exotic_minmax._expression.operations import ADD, LOG
 from exotic_minmax._tracing.linear_algebra.entries import Entries, as_matrix, each_entry, identity, nodes_of

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exotic_minmax._expression.graph import ONE
-from exotic_minmax._expression.matrix_curvature import Determinant, LogDeterminant
 from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
 from exotic_minmax._expression.matrix_gram import outer_products
+from exotic_minmax._expression.matrix_meanings import Determinant, LogDeterminant
 from exotic_minmax._expression.matrix_polynomials import polynomial_node
 from exotic_minmax._expression.operations import LOG
 from exotic_minmax._tracing.linear_algebra.entries import (
@@ -104,8 +104,9 @@ def _sign_and_logarithm(a: Entries) -> Entries:
     is_positive = is_definite and (is_real(a) or matrix.is_symmetric(recorder_of(a).graph))
     sign = like(a, ONE) if is_positive else functools.reduce(operator.mul, map(_sign, factors))
     logarithm = functools.reduce(operator.add, (abs(factor).apply(LOG) for factor in factors))
-    recorder_of(a).graph.meanings[logarithm.node] = LogDeterminant(matrix)
-    return vector([sign, logarithm])
+    noted = logarithm if is_real(a) else 2 * logarithm  # the real form has the determinant |det|^2
+    recorder_of(a).graph.meanings[noted.node] = LogDeterminant(matrix)
+    return vector([sign, noted if is_real(a) else 0.5 * noted])
 
 
 def _sign(value: Entry) -> Entry:

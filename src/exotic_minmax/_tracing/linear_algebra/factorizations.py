@@ -11,8 +11,8 @@ import operator
 import numpy as np
 
 from exotic_minmax._expression.graph import ONE
-from exotic_minmax._expression.matrix_curvature import Pivot
 from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
+from exotic_minmax._expression.matrix_meanings import Pivot
 from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,
     Entry,

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exotic_minmax._expression.graph import ZERO
-from exotic_minmax._expression.matrix_curvature import Solution
 from exotic_minmax._expression.matrix_definite import Definiteness
+from exotic_minmax._expression.matrix_meanings import Solution
 from exotic_minmax._expression.operations import SQRT
 from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exotic_minmax._expression.matrix_curvature import SpectralValue, Spectrum
+from exotic_minmax._expression.matrix_meanings import SpectralValue, Spectrum
 from exotic_minmax._expression.operations import EIGENVALUE, SQRT
 from exotic_minmax._kernels.core import LARGEST_EIGENPROBLEM
 from exotic_minmax._tracing.arrays import wrap
