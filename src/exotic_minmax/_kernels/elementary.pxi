@@ -107,6 +107,8 @@ cdef void continue_power_series(Interval x, Interval p, int first, int order, In
     cdef int k
     for k in range(first, order + 1):
         out[k] = imul(imul(out[k - 1], inverse), imul(INVERSE[k], isub(p, exactly(k - 1))))
+        if is_zero(x):  # 0 / 0, which the product takes for 0
+            out[k] = entire()
 
 define(SQRT, sqrt, sqrt_slope, isqrt, sqrt_series).domain = Domain(0, INFINITY, True, NULL)
 
