@@ -73,8 +73,8 @@ class Relaxation:
         self.components = [piece for whole in self.X.components for piece in whole.without_tables()]
         self.bounds = dict.fromkeys(self.components, NO_LOWER)
         self.witnesses: list[Region] = []
-        box = np.concatenate([self.X.lower, self.Y.lower]), np.concatenate([self.X.upper, self.Y.upper])
-        self._floor = max(_NO_VALUE, self.graph.tape(model.objective).enclosure(*box)[0])
+        self._box = np.concatenate([self.X.lower, self.Y.lower]), np.concatenate([self.X.upper, self.Y.upper])
+        self._floor = max(_NO_VALUE, self.graph.tape(model.objective).enclosure(*self._box)[0])
         self._objectives: dict[int, None] = {}
         self._constraints: dict[int, None] = {}
 
@@ -82,6 +82,10 @@ class Relaxation:
     def regions(self) -> list[MovingRegion]:
         """One for each component of Y, which must be bounded."""
         return [MovingRegion(self.graph, part.region, list(self.where)) for part in self.Y.components]
+
+    @functools.cached_property
+    def convex_regions(self) -> list[MovingRegion]:
+        return [region for region in self.regions if region.is_convex(*self._box)]
 
     @property
     def size(self) -> int:
@@ -92,8 +96,18 @@ class Relaxation:
         least = functools.reduce(Bound.either, self.bounds.values(), at_least(math.inf))
         return least.resting_on(self.X.basis, self.Y.basis)
 
-    def add(self, function: int, region: MovingRegion, y: Floats, moving: dict[int, int]) -> None:
-        row = region.row(self.functions[function], region.along(y, moving), -1.0 if function else self._floor)
+    def add(
+        self, function: int, region: MovingRegion, y: Floats, moving: dict[int, int], anchor: Floats | None
+    ) -> None:
+        node, changes, otherwise = (
+            self.functions[function],
+            region.along(y, moving),
+            -1.0 if function else self._floor,
+        )
+        if anchor is not None and region in self.convex_regions:
+            row = region.pulled_in(node, changes, anchor, otherwise)
+        else:
+            row = region.row(node, changes, otherwise)
         (self._constraints if function else self._objectives)[row] = None
 
     def add_witness(self) -> None:

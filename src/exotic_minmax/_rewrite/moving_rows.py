@@ -2,6 +2,10 @@
 
 Take any map y(x) into the box of Y. Where y(x) lies in Y(x), the worst case of x is at least f(x, y(x)),
 and each for_all constraint must hold at y(x). Elsewhere the row says nothing. So the map needs no proof.
+
+If the conditions are convex in y, a map can be pulled into Y(x) towards any point a with h(x, a) < 0. With
+H the largest of 0 and all h(x, y) / -h(x, a), the point a + (y - a) / (1 + H) has each h at most
+(H h(x, a) + h(x, y)) / (1 + H) <= 0. That row has no jump where the map crosses the boundary.
 """
 
 from dataclasses import replace
@@ -9,8 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._expression.graph import Graph
-from exotic_minmax._expression.operations import ABS, DIV, MAX, MIN, SUB, VAR
+from exotic_minmax._expression.curvature import CONVEX, Curvature, degree
+from exotic_minmax._expression.graph import ONE, ZERO, Graph
+from exotic_minmax._expression.operations import ABS, ADD, DIV, MAX, MIN, SUB, VAR
 from exotic_minmax._expression.structure import terms
 from exotic_minmax._model.region import Condition, Region
 
@@ -71,6 +76,52 @@ class MovingRegion:
                 above = graph.binary(MAX, node, graph.constant(float(region.lower[j])))
                 entries[j] = graph.binary(MIN, above, graph.constant(float(region.upper[j])))
         return dict(zip(map(graph.variable, region.places.tolist()), entries, strict=True))
+
+    def pulled_in(self, function: int, changes: dict[int, int], anchor: Floats, otherwise: float) -> int:
+        """The same for convex conditions, wherever the anchor is inside. Only free entries are pulled."""
+        graph, fixed = self.graph, self.along(anchor, {})
+        is_pulled = dict(zip(changes, self.is_free.tolist(), strict=True))
+        fixed = {
+            variable: fixed[variable] if is_pulled[variable] else entry for variable, entry in changes.items()
+        }
+        depths = [graph.substitute(node, fixed) for node in self.conditions]
+        ratios = [
+            graph.binary(DIV, graph.substitute(node, changes), graph.negative(depth))
+            for node, depth in zip(self.conditions, depths, strict=True)
+        ]
+        stretch = graph.binary(ADD, ONE, graph.fold(MAX, [ZERO, *ratios]))
+        pulled = {
+            variable: entry
+            if entry == fixed[variable]
+            else graph.binary(
+                ADD, fixed[variable], graph.binary(DIV, graph.binary(SUB, entry, fixed[variable]), stretch)
+            )
+            for variable, entry in changes.items()
+        }
+        defined = [graph.zero_where_defined(entry) for entry in changes.values()]
+        defined += [graph.substitute(node, pulled) for node in self._domains]
+        tests = [*(graph.indicator(depth, strict=True) for depth in depths), *map(graph.indicator, defined)]
+        return graph.choose(
+            graph.fold(MIN, tests),
+            graph.substitute(self.reduced(function), pulled),
+            graph.constant(otherwise),
+        )
+
+    def is_convex(self, lower: Floats, upper: Floats) -> bool:
+        """Are the conditions defined, and convex in the free entries, on this box of all variables?"""
+        graph, places = self.graph, self.region.places[self.is_free]
+        for node in self.conditions:
+            tape = graph.tape(node)
+            tape.enclosure(lower, upper)
+            if not (
+                tape.defined
+                and (
+                    degree(graph, node, places) <= 1
+                    or Curvature(graph, node, places, lower, upper).shows(CONVEX)
+                )
+            ):
+                return False
+        return True
 
     def row(self, function: int, changes: dict[int, int], otherwise: float) -> int:
         """The function along a map where that lies in Y(x), and `otherwise` elsewhere."""

@@ -44,6 +44,10 @@ class Boundary:
     def holds(self, v: Floats) -> bool:
         return all(tape.value(v) <= 0 for tape in self.tapes)
 
+    def is_roomy(self, x: Floats, y: Floats) -> bool:
+        values, _, lengths = self.linearized(np.concatenate([x, y]))
+        return bool((values < -_LOST * lengths).all())
+
     def follower(self, x: Floats, y: Floats) -> "Follower":
         """It stays on the conditions and bounds that y is on."""
         values, slopes, lengths = self.linearized(np.concatenate([x, y]))
@@ -86,6 +90,7 @@ class Follower:
     active: list[int]
     movable: Flags
     is_flush: bool = True
+    anchor: Floats | None = None  # a point well inside a convex Y(x), towards which the map is pulled in
 
     @cached_property
     def changes(self) -> dict[int, int]:

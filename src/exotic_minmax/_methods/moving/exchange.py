@@ -2,14 +2,11 @@
 
 The upper bound is the proved worst case of one decision, on its own Y(x). The lower bound is a global
 search against scenarios that follow x, each of which counts only where it lies in Y(x). A decision that
-this search cannot rule out gives new scenarios, and a start for a local descent. The scenarios are set back
-from the boundary, as in the method of Mitsos and Tsoukalas, so that each holds on a neighbourhood.
+this search cannot rule out gives new scenarios, and a start for a local descent.
 """
 
 import math
 from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
@@ -30,15 +27,12 @@ from exotic_minmax._proof.moving import Relaxation, presence, unopposed
 from exotic_minmax._proof.slices import Resumable, Slice, StopRule
 from exotic_minmax._search.followers import Boundary
 from exotic_minmax._search.moving_cover import covering
+from exotic_minmax._search.moving_cuts import Cuts
 from exotic_minmax._search.moving_descent import Guide, LocalDescent
 
 _SEARCH_GAP, _PROOF_GAP, _CLOSED = 0.1, 0.2, 0.92  # shares of the tolerance
 _LOCAL_ROUNDS, _IDLE_ROUNDS, _PROGRESS = 40, 4, 0.8  # a round is idle unless it shrinks the gap to this share
 _PEAKS = 4  # of each function, from one decision
-_KEPT_IF_FIXED, _KEPT_IF_FOLLOWING = 0.3, 0.9  # of its violation, when a scenario is set back
-_LEAST_FIXED_SETBACK = 0.01  # nearer to the boundary, a fixed scenario holds nowhere else
-# Shares of the way to a deep point. A scenario that is set back further holds further, but is less sharp.
-_SETBACKS, _SETBACKS_AT_AN_OPTIMUM = [*0.5 ** np.arange(44), 0.0], (1e-2, 1e-4, 1e-6, 1e-8)
 _WORK_BEFORE_COVER, _WORK_WITHOUT_BOUNDS, _VISIT_WORK = 5e7, 2e8, 1e6
 _UNDECIDED = (
     "The lower bound has stopped rising, at a decision whose set Y(x) has no inside that could be proved. "
@@ -83,7 +77,7 @@ class MovingExchange:
         if not self.relaxation.Y.is_bounded:
             raise InputError("The uncertain set is unbounded. Give Y finite bounds that hold every Y(x).")
         self.boundaries = [Boundary(region) for region in self.relaxation.regions]
-        self.scenarios: list[Guide] = []
+        self.cuts = Cuts(self.relaxation, run.deadline)
         self.best: Visit | None = None
         self.rounds = self.evaluations = 0
 
@@ -165,10 +159,10 @@ class MovingExchange:
         """To escape a worst case may be a dead end, so a descent that does is run again without."""
         for may_escape in (True, False):
             descent = LocalDescent(self.relaxation, component.region, self.run.deadline, may_escape)
-            descent.keep_escapes(start.x, start.value, self.scenarios)
+            descent.keep_escapes(start.x, start.value, self.cuts.guides)
             end = yield from self._rounds(component, descent, start)
             if self.best is not None and end.value <= self.best.value + self.tolerance(end.value):
-                self._surround(descent.holding(end.x, end.value, self.tolerance(end.value)))
+                self.cuts.surround(descent.holding(end.x, end.value, self.tolerance(end.value)))
             if not descent.escapes:
                 return
 
@@ -192,38 +186,9 @@ class MovingExchange:
                 break
         return visit
 
-    def _surround(self, guides: list[Guide]) -> None:
-        """Add the scenarios that hold a local optimum in place."""
-        for function, follower in guides:
-            deep, _ = follower.boundary.deepest(follower.x, follower.y, self.run.deadline)
-            for share in _SETBACKS_AT_AN_OPTIMUM if follower.active else _SETBACKS_AT_AN_OPTIMUM[-1:]:
-                self.add(Guide(function, follower.inside(deep, share)))
-
-    def add(self, guide: Guide) -> None:
-        before, follower = self.relaxation.size, guide.follower
-        self.relaxation.add(guide.function, follower.boundary.region, follower.y, follower.moving)
-        if self.relaxation.size > before:
-            self.scenarios.append(guide)
-
-    def _cut_off(self, visit: Visit) -> None:
-        """Add scenarios that show the global search what is wrong with a decision."""
-        x, level = visit.x, self.target if self.target < math.inf else visit.value - abs(visit.value)
-        for (function, follower), value in visit.peaks:
-            allowed, boundary = 0.0 if function else level, follower.boundary
-            if not value > allowed:
-                continue
-            tape = boundary.graph.tape(boundary.region.reduced(self.relaxation.functions[function]))
-            deep, _ = boundary.deepest(x, follower.y, self.run.deadline)
-            for kept, guide in (
-                (_KEPT_IF_FIXED, replace(follower, active=[])),
-                (_KEPT_IF_FOLLOWING, follower),
-            ):
-                for share in _SETBACKS:
-                    v = np.concatenate([x, (inner := guide.inside(deep, share)).y])
-                    if tape.value(v) - allowed >= kept * (value - allowed) and boundary.holds(v):
-                        break
-                if kept == _KEPT_IF_FOLLOWING or share >= _LEAST_FIXED_SETBACK:
-                    self.add(Guide(function, inner))
+    def _level(self, visit: Visit) -> float:
+        """The value that a scenario must show a decision to exceed."""
+        return self.target if self.target < math.inf else visit.value - abs(visit.value)
 
     def _search_globally(self, component: Component) -> Resumable[None]:
         relaxation, is_bounded, points, next_descent = self.relaxation, component.region.is_bounded, 0, 1
@@ -241,14 +206,14 @@ class MovingExchange:
             if not found and work == _WORK_BEFORE_COVER:
                 work = math.inf if is_bounded else _WORK_WITHOUT_BOUNDS
                 for guide in covering(relaxation, self.boundaries, component, target):
-                    self.add(guide)
+                    self.cuts.add(guide)
                 continue
             if not found and any(minimum.limit == "memory" for minimum in minima):
                 raise Stop("budget", _MEMORY)
             before, points = (relaxation.size, target), points + 1
             if found:
                 visit = yield from self._visit(component, found[0])
-                self._cut_off(visit)
+                self.cuts.cut_off(visit.peaks, self._level(visit))
                 if visit is self.best or points >= next_descent or before == (relaxation.size, self.target):
                     next_descent = 2 * points
                     yield from self._descend(component, visit)

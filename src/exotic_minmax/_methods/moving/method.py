@@ -46,7 +46,7 @@ class Moving(Method):
 
             self.archive = MovingArchive(self.exchange)
             self.start = self.start if self.archive.x is None else self.archive.x
-        self.resumed = len(self.exchange.scenarios)
+        self.resumed = len(self.exchange.cuts.guides)
 
     def _given_start(self) -> Floats | None:
         layout, given = self.run.problem._x, self.run.options.x0
