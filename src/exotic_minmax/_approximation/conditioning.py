@@ -29,14 +29,15 @@ class Conditioning:
         terms, values = terms * (self.scales / self.size), values / self.size
 
         # The last column of the triangle is the least-squares fit in the orthogonal coordinates.
-        triangle = np.linalg.qr(np.column_stack([terms, values]), mode="r")[: basis.size] / np.sqrt(
-            len(terms)
-        )
-        try:
-            inverse = np.triu(np.linalg.inv(triangle[:, :-1]))
-            condition = float(np.abs(inverse).max() * np.abs(triangle[:, :-1]).max())
-        except np.linalg.LinAlgError:
-            condition = np.inf
+        for factorize in (_by_gram, _by_qr):
+            try:
+                triangle = factorize(terms, values) / np.sqrt(len(terms))
+                inverse = np.triu(np.linalg.inv(triangle[:, :-1]))
+                condition = float(np.abs(inverse).max() * np.abs(triangle[:, :-1]).max())
+            except np.linalg.LinAlgError:
+                condition = np.inf
+            if condition <= _SOUND:
+                break
         if condition < _DEPENDENT:
             least_squares = (inverse * triangle[:, -1]).sum(axis=1)
         else:
@@ -70,6 +71,16 @@ class Conditioning:
 
     def coefficients(self, x: Any) -> Any:
         return self.scales * (x if self.mixing is None else self.mixing @ x)
+
+
+def _by_qr(terms: Floats, values: Floats) -> Any:
+    return np.linalg.qr(np.column_stack([terms, values]), mode="r")[: terms.shape[1]]
+
+
+def _by_gram(terms: Floats, values: Floats) -> Any:
+    """The same several times sooner, but with the square of the condition number."""
+    lower = np.linalg.cholesky(terms.T @ terms)
+    return np.column_stack([lower.T, np.linalg.solve(lower, values @ terms)])
 
 
 def _power_of_two(sizes: Any) -> Any:

@@ -14,6 +14,7 @@ from exotic_minmax._proof.fits import error_as_given, largest_of
 
 CUT_SHORT = ("time_limit", "interrupted", "budget")
 _LAST_PROOF_SECONDS = 0.25
+_ROUNDING_SHARE = 0.01  # of the tolerance; a bound on rounding below it needs no refining
 _ROUNDING = (
     "Rounding in double precision keeps the bounds apart. Use fewer terms or another basis, or raise rtol."
 )
@@ -58,7 +59,8 @@ class Fitting:
 
     def bracketed(self, result: Fit, lower: Bound, found: Result, risk: Bound | None = None) -> Fit:
         """`found` has the exact error of the result's own coefficients."""
-        rounding = self.target.largest_rounding(result._fitted, self.seconds_left())
+        enough = _ROUNDING_SHARE * self.rtol * abs(found.value)
+        rounding = self.target.largest_rounding(result._fitted, enough, self.seconds_left())
         upper = error_as_given(largest_of(found), rounding, risk)
         proof = None if upper.says_nothing else str(weakest(lower.basis, upper.basis))
         result = replace(result, value=abs(found.value), lower=lower.value, upper=upper.value, proof=proof)

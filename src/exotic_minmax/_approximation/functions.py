@@ -104,16 +104,29 @@ class UserFunction:
         if len(points) > 8:
             probes = [0, len(points) // 3, -1]
             expected = self.at_each(points[probes])
-            try:
-                with np.errstate(all="ignore"):
-                    entries = [entry for part in self._parts for entry in _flat(part(points.T.copy()), 1)]
-                table = np.column_stack([np.broadcast_to(entry, len(points)) for entry in entries])
-                if table.shape[1] == expected.shape[1] and _agree(table[probes], expected):
+            for is_column in (False, True):
+                table = self._on_arrays(points, is_column)
+                if (
+                    table is not None
+                    and table.shape[1] == expected.shape[1]
+                    and _agree(table[probes], expected)
+                ):
                     self.calls += len(points)
-                    return table.astype(float)
-            except Exception:  # it takes one point at a time; `at_each` reports any other fault
-                return self.at_each(points)
+                    return table
         return self.at_each(points)
+
+    def _on_arrays(self, points: Floats, is_column: bool) -> Floats | None:
+        """Each variable as a vector; or as a column, which suits cos(k * t) for a vector k."""
+        given = points.T[..., None] if is_column else points.T
+        try:
+            with np.errstate(all="ignore"):
+                entries = [
+                    entry for part in self._parts for entry in _flat(part(given.copy()), 1 + is_column)
+                ]
+            columns = [np.broadcast_arrays(entry, given[0])[0] for entry in entries]
+            return np.column_stack(columns).astype(float, casting="same_kind").reshape(len(points), -1)
+        except Exception:  # it takes one point at a time; `at_each` reports any other fault
+            return None
 
     def require_finite(self, table: Floats, points: Floats) -> Floats:
         bad = ~np.isfinite(table)
@@ -131,6 +144,8 @@ def _agree(found: Floats, expected: Floats) -> bool:
 
 def _flat(value: Any, depth: int) -> list[Any]:
     """The entries of nested lists and arrays, down to arrays of `depth` axes."""
+    if isinstance(value, np.ndarray) and not depth and value.dtype == float:
+        return list(value.flat)
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > depth):
         return [entry for item in value for entry in _flat(item, depth)]
     return [value]

@@ -23,7 +23,7 @@ from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
 from exotic_minmax._model.sets import Named, Points, Reals, Set, as_set
 from exotic_minmax._proof.bound import Bound
-from exotic_minmax._proof.fits import largest_of, largest_rounding
+from exotic_minmax._proof.fits import largest_of, largest_on_boxes, largest_rounding
 
 Sample = tuple[Floats, Floats, Floats]  # rows of points, the values there, and the weights of their errors
 Size = Callable[[Any, Any, Terms], Any]  # something to weigh, from the decision, the value and the terms
@@ -97,8 +97,8 @@ class Target:
         problem = self.problem(lambda _, value, terms: value - fitted.value(terms), Reals(), fitted.basis)
         return worst_case(problem, 0.0, **options)
 
-    def largest_rounding(self, fitted: Approximant, seconds: float) -> Bound:
-        """What printing the fit, and evaluating it in doubles, add to its error."""
+    def largest_rounding(self, fitted: Approximant, enough: float, seconds: float) -> Bound:
+        """What printing the fit, and evaluating it in doubles, add to its error; roughly, below `enough`."""
         raise NotImplementedError
 
     def errors(self, fitted: Approximant) -> tuple[Floats, Floats]:
@@ -190,8 +190,10 @@ class FunctionTarget(Target):
         values, weights = (tape.enclosures_at(np.zeros(2), points[:, None].copy()) for tape in self._tapes)
         return values, weights[:, 0]
 
-    def largest_rounding(self, fitted: Approximant, seconds: float) -> Bound:
+    def largest_rounding(self, fitted: Approximant, enough: float, seconds: float) -> Bound:
         problem = self.problem(lambda _, value, terms: fitted.rounding(terms), Reals(), fitted.basis)
+        if (plain := largest_on_boxes(problem._model())).value <= enough:
+            return plain
         return largest_of(worst_case(problem, 0.0, rtol=1.0, atol=1e-300, time_limit=seconds))
 
     def errors(self, fitted: Approximant) -> tuple[Floats, Floats]:
@@ -280,7 +282,7 @@ class DataTarget(Target):
     def enclosed(self, points: Floats, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
         return np.column_stack([values, values]), weights
 
-    def largest_rounding(self, fitted: Approximant, seconds: float) -> Bound:
+    def largest_rounding(self, fitted: Approximant, enough: float, seconds: float) -> Bound:
         return largest_rounding(self.rows()[2], fitted.rounding_at(self.points))
 
     def errors(self, fitted: Approximant) -> tuple[Floats, Floats]:

@@ -134,10 +134,11 @@ def _chosen_columns(table: Table, x: tuple[str, ...], y: str | None, taken: list
     wanted = (not inputs) + (not output)
     if len(free) < wanted and len(table.columns) - len(named) == wanted:
         table.numbers(table.label_columns)  # names the first cell that is not a number
+        free = [column for column in table.columns if column not in named]  # an index, as of a saved Series
     if wanted and len(free) != wanted:
         listed = ", ".join(str(column) for column in table.numeric_columns[:12]) or "no column"
         advice = "Choose with --x and --y." if len(free) > wanted else "A fit needs two such columns."
         raise InputError(f"{table.source} has numbers in {listed}. {advice}")
-    if wanted == 2 and (free[0].name.lower() == "y" or free[1].name.lower() in ("x", "t")):
+    if wanted == 2 and (free[0].name.lower() == "y" or free[1].name.lower() in ("x", "t", "time")):
         free.reverse()
     return [*(inputs or free[:1]), *(output or free[-1:])]

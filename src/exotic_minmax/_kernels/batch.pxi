@@ -1,5 +1,5 @@
 # One tape at many points: a batch of rows to each instruction, so that the arithmetic vectorizes.
-# A node holds its batch only until its last use, which keeps the work space in the fastest cache.
+# Nodes share their slots, which keeps the work space in the fastest cache.
 
 include "lanes.pxi"
 
@@ -22,31 +22,10 @@ cdef inline void apply_to_lanes(int op, double* c, const double* a, const double
             c[k] = evaluate(op, a[k], b[k])
 
 
-cdef int assign_lanes(Tape tape, const int* wanted, int outputs, int* slot, int* last_use, int* vacant) noexcept nogil:
-    """Give each node that varies a slot, and return how many there are. Slot 0 is for a parameter."""
-    cdef int i, k, operand, slots = 1, free = 0
-    for i in range(tape.first_varying, tape.size):
-        last_use[tape.left[i]] = last_use[tape.right[i]] = i
-    for k in range(outputs):
-        last_use[wanted[k]] = tape.size
-    for i in range(tape.first_free, tape.size):
-        if free:
-            free -= 1
-            slot[i] = vacant[free]
-        else:
-            slot[i], slots = slots, slots + 1
-        for k in range(2 if i >= tape.first_varying else 0):
-            operand = tape.right[i] if k else tape.left[i]
-            if operand >= tape.first_free and last_use[operand] == i:
-                vacant[free], last_use[operand] = slot[operand], 0
-                free += 1
-    return slots
-
-
 cdef int evaluate_nodes(Tape tape, const double* v, const double* rows, Py_ssize_t total, const int* wanted, int outputs, double* out) except -1:
     """Row j of `out` gets the values of the tape's node `wanted[j]`."""
     cdef Py_ssize_t start = 0
-    cdef int i, k, count, fixed
+    cdef int i, k, count, slots = 0
     tape.load(v)
     if tape.lists != NULL:  # their operands do not come in pairs
         for start in range(total):
@@ -55,23 +34,37 @@ cdef int evaluate_nodes(Tape tape, const double* v, const double* rows, Py_ssize
                 out[k * total + start] = tape.values[wanted[k]]
         return 0
     cdef Arena scratch = Arena()
-    cdef int* slot = scratch.ints(3 * <size_t> tape.size)
-    cdef double* w = scratch.doubles(<size_t> BATCH * assign_lanes(tape, wanted, outputs, slot, slot + tape.size, slot + 2 * tape.size))
+    cdef int* first_output = scratch.ints(<size_t> tape.size + outputs)  # of each node, plus 1; then each one's next
+    cdef int* next_output = first_output + tape.size
+    for k in range(outputs):
+        next_output[k], first_output[wanted[k]] = first_output[wanted[k]], k + 1
+    for i in range(tape.first_free, tape.size):
+        slots = max(slots, tape.slot[i] + 1)
+    cdef double* w = scratch.doubles(<size_t> BATCH * (slots + 1))
+    cdef double* parameter = w + <size_t> BATCH * slots
+    cdef double* a
+    cdef double* b
+    cdef double* c
     while start < total:
         count = <int> min(<Py_ssize_t> BATCH, total - start)
-        for i in range(tape.first_free, tape.first_varying):
-            for k in range(count):
-                w[<size_t> slot[i] * BATCH + k] = rows[(start + k) * tape.dimension + tape.right[i]]
-        for i in range(tape.first_varying, tape.size):
-            fixed = min(tape.left[i], tape.right[i])
-            if fixed < tape.first_free:
-                lanes_fill(w, tape.values + fixed, NULL, count)
-            apply_to_lanes(tape.op[i], w + <size_t> slot[i] * BATCH, w + <size_t> slot[tape.left[i]] * BATCH, w + <size_t> slot[tape.right[i]] * BATCH, count)
         for k in range(outputs):
             if wanted[k] < tape.first_free:
                 lanes_fill(out + k * total + start, tape.values + wanted[k], NULL, count)
-            else:
-                copy(out + k * total + start, w + <size_t> slot[wanted[k]] * BATCH, count)
+        for i in range(tape.first_free, tape.size):
+            c = w + <size_t> BATCH * tape.slot[i]
+            if i < tape.first_varying:
+                for k in range(count):
+                    c[k] = rows[(start + k) * tape.dimension + tape.right[i]]
+            elif tape.op[i] != PAIR:
+                a = w + <size_t> BATCH * tape.slot[tape.left[i]] if tape.left[i] >= tape.first_free else parameter
+                b = w + <size_t> BATCH * tape.slot[tape.right[i]] if tape.right[i] >= tape.first_free else parameter
+                if a == parameter or b == parameter:
+                    lanes_fill(parameter, tape.values + min(tape.left[i], tape.right[i]), NULL, count)
+                apply_to_lanes(tape.op[i], c, a, b, count)
+            k = first_output[i]
+            while k:
+                copy(out + (k - 1) * total + start, c, count)
+                k = next_output[k - 1]
         start += count
     return 0
 

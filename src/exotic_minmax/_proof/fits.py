@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._arrays import Floats
+from exotic_minmax._model.model import Model
 from exotic_minmax._model.result import Result
 from exotic_minmax._proof.bound import NO_LOWER, NO_UPPER, Basis, Bound
 from exotic_minmax._proof.mint import at_least, at_most
@@ -62,6 +63,14 @@ def largest_of(assessed: Result) -> Bound:
     if assessed.upper == math.inf:
         return NO_UPPER
     return at_most(assessed.upper, Basis(basis or "interval"))
+
+
+def largest_on_boxes(model: Model) -> Bound:
+    """The plain enclosure of an objective that does not read the decision, on the boxes around Y."""
+    if model.objective is None:
+        return NO_UPPER
+    tape, v = model.graph.tape(model.objective), np.zeros(model.x_regions[0].size + model.y_regions[0].size)
+    return at_most(max(region.enclosure(tape, v)[1] for region in model.y_regions))
 
 
 def largest_rounding(weights: Floats, rounding: Floats) -> Bound:

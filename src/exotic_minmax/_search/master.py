@@ -16,6 +16,7 @@ from exotic_minmax._model.program import (
     descend,
     natural_lengths,
 )
+from exotic_minmax._search.warm_simplex import WarmSimplex
 
 if TYPE_CHECKING:
     from exotic_minmax._search.sparse_descent import SparseDescent
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
 _FIRST_REACH, _LAST_REACH = 1e6, 1e96  # of the window on unbounded variables, in units of their scale
 _SQUARING_REACH = 1e11
 _LARGE = 200  # variables, from which on sparse solvers may win (measured)
-_ACCURACY = 1e-4  # of the tolerance
+_LONG = 24  # variables, from which on a warm start repays its overhead (measured)
+_ACCURACY, _WARM_ACCURACY = 1e-4, 0.03  # of the tolerance; the second leaves the value a lower bound
 _SIMPLEX_WORK = 50  # operations for each node of the rows
 
 
@@ -39,13 +41,17 @@ class Master:
         self._descent: Descent | None = None
         self._follower: Descent | None = None
         self._sparse: SparseDescent | None = None
+        is_long = _LONG <= self.region.size <= MAX_DENSE and not self.region.has_integers
+        self._warm = WarmSimplex(program) if is_long and all(program.affine) else None
         self._latest: Solution | None = None
         self._past_work = 0.0
 
     @property
     def work(self) -> float:
         """Arithmetic operations so far, roughly."""
-        return self._past_work + sum(own.work for own in (self._descent, self._follower, self._sparse) if own)
+        return self._past_work + sum(
+            own.work for own in (self._descent, self._follower, self._sparse, self._warm) if own
+        )
 
     def complete(self, rows: Rows) -> Rows:
         return rows.joined(self._own) if self._own.functions else rows
@@ -78,7 +84,8 @@ class Master:
         if not chosen.any() or self.reach[chosen].max() > _LAST_REACH / 2:
             return False
         wider = np.where(self.reach < _SQUARING_REACH, 1e3 * self.reach, self.reach**2)
-        self.reach, self._past_work = np.where(chosen, wider, self.reach), self.work
+        self.reach = np.where(chosen, wider, self.reach)
+        self._past_work += sum(own.work for own in (self._descent, self._follower, self._sparse) if own)
         self._descent = self._follower = self._sparse = self._lengths = None
         return True
 
@@ -136,7 +143,12 @@ class Master:
             self._lengths = self._metric(rows)
             self._window = self._window if self.region.is_bounded else self._far_window()
         box, solution = self._box_at(start), None
-        if self.region.size > _LARGE:
+        if self._warm is not None:
+            slack = _WARM_ACCURACY * tolerance
+            solution = self._warm.solve(
+                rows, self._latest, start, box, self._lengths, margin, slack, deadline
+            )
+        if solution is None and self.region.size > _LARGE:
             solution = self._solve_sparsely(rows, start, box, margin, _ACCURACY * tolerance, deadline)
         if solution is None:
             self._descent = self._descent or self.program.descent(self.is_convex, self._lengths)

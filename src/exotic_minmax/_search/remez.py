@@ -11,17 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
-from exotic_minmax._expression.graph import ZERO
+from exotic_minmax._expression.curvature import degree
+from exotic_minmax._expression.graph import ONE, ZERO, Graph
+from exotic_minmax._expression.operations import ADD, MUL, SELECT
 from exotic_minmax._expression.structure import terms
-from exotic_minmax._kernels.core import clock, node_values_at
+from exotic_minmax._kernels.core import PeakFinder, clock, node_values_at
+from exotic_minmax._model.program import climber_for
+from exotic_minmax._model.region import Region
 from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.membership import Member
-from exotic_minmax._search.summits import summits
 
 _FEWEST_VARIABLES = 24  # plain exchange is as quick on fewer
-_DENSITY = 10  # points of the grid for each variable
+_DENSITY = 8  # points of the grid for each variable
 _MOST_STEPS = 60
-_LEVEL_ON_THE_GRID, _LEVEL = 1e-2, 1e-8  # shares by which the highest peak may pass the level
+_LEVEL = 1e-9  # the share by which the highest peak may pass the level
+_NEARLY_LEVEL = 1e-3  # below it convergence is quadratic, so a step that gains nothing has met rounding
 
 
 class Levelled(NamedTuple):
@@ -29,7 +33,7 @@ class Levelled(NamedTuple):
     scenarios: list[tuple[int, Member]]  # those that hold x in place, each with its piece of the objective
 
 
-def remez_start(convexity: Convexity, deadline: float) -> Levelled | None:
+def remez_start(convexity: Convexity) -> Levelled | None:
     instance = convexity.instance
     regions = [component.region for component in instance.Y.components]
     if instance.nx < _FEWEST_VARIABLES or instance.width != instance.nx + 1 or instance.model.for_all:
@@ -38,9 +42,11 @@ def remez_start(convexity: Convexity, deadline: float) -> Levelled | None:
         return None
     if len(convexity.pieces[0]) != 2 or convexity.master_forms != convexity.pieces:
         return None
-    error = _Error(convexity, np.array(sorted((region.lower[0], region.upper[0]) for region in regions)))
+    if degree(instance.graph, convexity.pieces[0][0], instance.X.places) != 1:
+        return None
+    error = _Error(convexity, sorted(regions, key=lambda region: region.lower[0]))
     try:
-        found = _exchange(error, deadline) if error.is_usable() else None
+        found = _exchange(error, convexity.deadline) if error.is_usable() else None
     except np.linalg.LinAlgError:
         return None
     if found is None or instance.X.component_holding(found[0]) is None:
@@ -49,25 +55,48 @@ def remez_start(convexity: Convexity, deadline: float) -> Levelled | None:
     return Levelled(found[0], [(int(piece), member) for piece, member in members if member is not None])
 
 
+def _affine_parts(graph: Graph, node: int, places: Indices) -> dict[int, int]:
+    """The factor of each variable, and of ONE, also through choices."""
+    weighted, rest = terms(graph, node, places)
+    parts = {ONE: rest}
+    for factor, term in weighted:
+        inner = {term: ONE}
+        if graph.op[term] == SELECT:
+            truth, *branches = graph.branches(term)
+            a, b = (_affine_parts(graph, branch, places) for branch in branches)
+            inner = {key: graph.choose(truth, a.get(key, ZERO), b.get(key, ZERO)) for key in a | b}
+        for key, part in inner.items():
+            parts[key] = graph.binary(ADD, parts.get(key, ZERO), graph.binary(MUL, factor, part))
+    return parts
+
+
 class _Error:
     """The first piece of the objective, on intervals in a row, and on a grid that is denser at their ends."""
 
-    def __init__(self, convexity: Convexity, intervals: Floats) -> None:
-        instance, self.intervals = convexity.instance, intervals
+    def __init__(self, convexity: Convexity, regions: list[Region]) -> None:
+        instance = convexity.instance
+        self.intervals = intervals = np.array([(region.lower[0], region.upper[0]) for region in regions])
         graph, self.size = instance.graph, instance.nx
         self._tape, self._other = (graph.tape(piece, instance.Y.places) for piece in convexity.pieces[0])
-        weighted, rest = terms(graph, convexity.pieces[0][0], instance.X.places)
-        factors = {term: factor for factor, term in weighted}
-        self._nodes = [*(factors.pop(graph.variable(j), ZERO) for j in range(self.size)), rest]
-        self._is_affine, self._parts = not factors, graph.tape(graph.bundle(self._nodes), instance.Y.places)
+        parts = _affine_parts(graph, convexity.pieces[0][0], instance.X.places)
+        self._nodes = [parts.get(key, ZERO) for key in (*map(graph.variable, range(self.size)), ONE)]
+        self._parts = graph.tape(graph.bundle(self._nodes), instance.Y.places)
         lengths = np.diff(intervals).ravel()
         counts = np.nan_to_num(_DENSITY * self.size * lengths / lengths.sum()).astype(int) + 17
         shares = [(1 - np.cos(np.linspace(0, np.pi, count))) / 2 for count in counts]
-        self.grid = np.unique(
-            np.concatenate(
-                [(a + (b - a) * own).clip(a, b) for (a, b), own in zip(intervals, shares, strict=True)]
+        grids = [
+            (a + (b - a) * own).clip(a, b)[:, None] for (a, b), own in zip(intervals, shares, strict=True)
+        ]
+        self.grid, self._finders = np.concatenate(grids).ravel(), []
+        for region, grid in zip(regions, grids, strict=True):
+            climber = climber_for(graph, region, graph.negative(instance.objective), instance.width)
+            self._finders.append(
+                PeakFinder(climber, grid, [len(grid)], 1e-9 * region.scale, len(grid), len(grid))
             )
-        )
+
+    def peaks(self, x: Floats, tolerance: float) -> Floats:
+        found = (finder.find(np.append(x, 0), tolerance, math.inf, True) for finder in self._finders)
+        return np.concatenate([own[0].ravel() for own in found if own is not None])
 
     def __call__(self, x: Floats, points: Floats) -> Floats:
         return self._tape.values_at(np.append(x, 0), points[:, None].copy())
@@ -80,45 +109,38 @@ class _Error:
         return self.intervals[:, 0].searchsorted(points, side="right") - 1
 
     def is_usable(self) -> bool:
-        """Is the objective the size of an affine error? A wrong yes costs only time."""
+        """Are the two pieces opposite? A wrong yes costs only time."""
         x, points = np.cos(np.arange(self.size)), self.grid[:: self.size]
         mirrored = -self._other.values_at(np.append(x, 0), points[:, None].copy())
-        return self._is_affine and np.allclose(self(x, points), mirrored, 1e-9, 0)
+        return np.allclose(self(x, points), mirrored, 1e-9, 0)
 
 
 def _exchange(error: _Error, deadline: float) -> tuple[Floats, Floats] | None:
-    grid, parts, pieces = error.grid, error.parts_at(error.grid), error.piece_of(error.grid)
+    parts = error.parts_at(error.grid)
     if not np.isfinite(parts).all():
         return None
     # The error of least squares changes sign often enough, and nearly where the best one does.
     x = _least_squares(parts)
-    points, values = grid, x @ parts[:-1] + parts[-1]
-    turns = _orientation(error, grid[_run_tops(values, pieces)])
-    best, least, is_fine = None, math.inf, False
+    points, values = error.grid, x @ parts[:-1] + parts[-1]
+    turns = _orientation(error, points[_run_tops(values, error.piece_of(points))])
+    best, least, gap = None, math.inf, 1.0
     for _ in range(_MOST_STEPS):
         chosen = _alternating(values * turns[error.piece_of(points)], error.size + 1)
         if chosen is None or clock() > deadline:
             break
         reference, rows = points[chosen], error.parts_at(points[chosen])
         signs = turns[error.piece_of(reference)] * (-1) ** np.arange(len(reference))
-        *entries, level = np.linalg.solve(np.column_stack([rows[:-1].T, signs]), -rows[-1])
-        x, level = np.array(entries), abs(level)
-        points, values = grid, x @ parts[:-1] + parts[-1]
-        if is_fine := is_fine or np.abs(values).max() < (1 + _LEVEL_ON_THE_GRID) * level:
-            points = summits(
-                lambda y, x=x: np.abs(error(x, y)), grid, np.abs(values), pieces, 1e3 * _LEVEL, len(grid)
-            )  # type: ignore[misc]
-            values = error(x, points)
-            if not np.abs(values).max() < least:  # rounding has the last word
-                break
-            best, least = (x, reference), np.abs(values).max()
-            if least < (1 + _LEVEL) * level:
-                break
-        order = np.append(points, reference).argsort()
-        points, values = (
-            np.append(points, reference)[order],
-            np.append(values, x @ rows[:-1] + rows[-1])[order],
-        )
+        solved = np.linalg.solve(np.column_stack([rows[:-1].T, signs]), -rows[-1])
+        x, level = solved[:-1], abs(solved[-1])
+        points = np.union1d(error.peaks(x, level * max(min(gap, 1) ** 2 / 1e3, _LEVEL)), reference)
+        values = error(x, points)
+        highest = np.abs(values).max()
+        if highest >= least and gap < _NEARLY_LEVEL:
+            break
+        if highest < least:
+            best, least, gap = (x, reference), highest, highest / level - 1
+        if gap < _LEVEL:
+            break
     return best
 
 
