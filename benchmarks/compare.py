@@ -1,4 +1,4 @@
-"""Run exotic-minmax and its peers on the test problems, with one tolerance and one time limit.
+"""Run exotic-minmax and its peers on our test problems and theirs, with one tolerance and one time limit.
 
     pip install ".[bench]"
     python benchmarks/compare.py --out results
@@ -19,12 +19,12 @@ from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
 from pathlib import Path
 
-from comparison import report
+from comparison import collection, report
 from comparison.isolation import Child, Lost
 from comparison.solvers import SOLVERS, judged, timed_run, warm_up
 from comparison.statement import Answer
 
-from exotic_minmax import __version__, testproblems
+from exotic_minmax import __version__
 
 _OVERRUN = 0.5  # seconds past the limit in which a solver may hand in its best x
 _KILL = 3.0  # seconds past the limit at which it is killed
@@ -74,7 +74,7 @@ def compare(options):
         verdict = child.call(_JUDGING, judged, name, *tolerance, answer)
         solved = verdict.solved and seconds <= limit + _OVERRUN
         proved = solved and bool(answer.proof) and not verdict.false_claim and seconds <= limit
-        is_maximum = testproblems.load(name).maximize
+        is_maximum = collection.load(name).maximize
         lower, upper = (-answer.upper, -answer.lower) if is_maximum else (answer.lower, answer.upper)
         outcome = vars(verdict) | {"solved": solved, "proved": proved, "proof": answer.proof or ""}
         return report.Run(name, key, answer.status, seconds, lower=lower, upper=upper, **outcome)
@@ -104,6 +104,7 @@ def parse_options():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS), help="default: all")
     parser.add_argument("--problems", nargs="+", default=["*"], help="names, or patterns such as 'cubic_*'")
+    parser.add_argument("--sets", nargs="+", choices=collection.SETS, default=list(collection.SETS))
     parser.add_argument("--tier", choices=["required", "stretch"])
     parser.add_argument("--time-limit", type=float, default=5.0, help="seconds for each run (default: 5)")
     parser.add_argument("--rtol", type=float, default=1e-6)
@@ -116,7 +117,10 @@ def parse_options():
     if options.jobs < 1 or not 0 < options.time_limit < 1e6 or not (options.rtol >= 0 and options.atol >= 0):
         parser.error("--jobs and --time-limit must be positive and finite, and the tolerances at least 0")
     names = [
-        name for name in testproblems.names() if options.tier in (None, testproblems.reference(name).tier)
+        name
+        for key in options.sets
+        for name in collection.SETS[key]
+        if options.tier in (None, collection.reference(name).tier)
     ]
     for pattern in options.problems:
         if not any(fnmatch(name, pattern) for name in names):
@@ -139,7 +143,7 @@ def main():
         os.environ[pool] = "1"  # the children inherit it
     runs = compare(options)
     report.write_csv(runs, options.out / "runs.csv")
-    summary = report.summary(runs, conditions(options))
+    summary = report.summary(runs, conditions(options), options.time_limit)
     (options.out / "summary.md").write_text(summary, encoding="utf-8")
     report.draw_profile(runs, options.out / "profile.png")
     print(summary)

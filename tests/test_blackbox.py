@@ -29,7 +29,8 @@ def distance(x, y):
 
 
 def line_fit(c, t):
-    return abs(math.exp(t) - c[0] - c[1] * t)
+    """Its output goes through text, as that of an outside program would."""
+    return float(f"{abs(math.exp(t) - c[0] - c[1] * t):.17g}")
 
 
 LINE_ERROR = (2 - math.e + (math.e - 1) * math.log(math.e - 1)) / 2
@@ -42,14 +43,14 @@ def solve(f, X, Y, **options):
 @pytest.mark.parametrize("method", ["auto", "exchange", "exotic"])
 def test_an_untraceable_function_is_solved_and_announced_once(method):
     f = Counted(line_fit)
-    with pytest.warns(em.BlackBoxWarning, match=r"line \d+ of test_blackbox.py.*np\.sin") as caught:
+    with pytest.warns(em.BlackBoxWarning, match=r"line \d+ of test_blackbox.py") as caught:
         result = em.minimax(f, em.Reals(2), UNIT, method=method, hmax=12 if method == "exotic" else None)
     assert len(caught) == 1 and caught[0].filename == __file__
     assert (result.status, result.proof) == ("converged", None)
     assert (result.lower, result.upper) == (-math.inf, math.inf)
     assert result.value == pytest.approx(LINE_ERROR, rel=1e-5)
     assert result.x[1] == pytest.approx(math.e - 1, rel=1e-4)
-    assert "black box" in result.message and "math.exp" in result.details["black_box"]
+    assert "black box" in result.message and ":.17g" in result.details["black_box"]
     assert result.nfev == len(f.points)
     assert len({(*x, y) for x, y in f.points[1:]}) == result.nfev - 1
     assert [case.y for case in result.worst_cases] == pytest.approx([0, math.log(math.e - 1), 1], abs=3e-3)

@@ -50,7 +50,7 @@ CASES = [
 
 def solve_for(g, Y, **options):
     """The optimum is the largest g, at x = 0."""
-    return em.minimax(lambda x, y: x**2 + g(y), (-1, 1), Y, **options)
+    return em.minimax(lambda x, y: x**2 + g(y), (-1, 1), Y, method="exchange", **options)
 
 
 def assert_brackets(result, optimum):

@@ -176,9 +176,11 @@ def test_a_long_valley_that_ends_is_not_taken_for_unbounded():
     assert result.lower <= -0.5e15 <= result.upper
 
 
-def test_free_non_convex_decisions_end_converged_with_a_proved_worst_case():
+def test_free_decisions_that_cannot_be_confined_end_converged_with_a_proved_worst_case():
     def f(x, y):
-        return (x[0] ** 2 - 1) ** 2 + x[1] ** 4 - x[1] ** 3 + x[0] * x[1] * y
+        """It grows in every direction but one, along which it is periodic."""
+        u = x[0] - x[1]
+        return (np.sin(x[0]) ** 2 - 1) ** 2 + u * u * u * u - u * u * u + np.sin(x[0]) * u * y
 
     result = em.minimax(f, em.Reals(2), (0, 1))
     assert (result.status, result.success, result.lower, result.proof) == ("converged", True, -math.inf, None)

@@ -9,7 +9,7 @@ from comparison.statement import Answer, Unsupported
 # What the solver would import on first use.
 for _name in ("highspy", "pyscipopt", "scipy.linalg", "scipy.optimize", "scipy.sparse"):
     importlib.import_module(_name)
-for _package in ("_adversary", "_expression", "_inner", "_methods", "_solvers"):
+for _package in ("_expression", "_methods", "_proof", "_rewrite", "_search"):
     _module = importlib.import_module(f"exotic_minmax.{_package}")
     for _found in pkgutil.walk_packages(_module.__path__, f"{_module.__name__}."):
         importlib.import_module(_found.name)

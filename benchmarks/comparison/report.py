@@ -47,16 +47,27 @@ def _ratio(value):
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _ratio_cells(ours, theirs):
+def _timed_out(run, limit):
+    return not run.proved and (run.status.startswith(("killed", "time")) or run.seconds >= limit)
+
+
+def _ratio_cells(ours, theirs, limit):
     ratios = {
         name: run.seconds / ours[name].seconds
         for name, run in theirs.items()
         if run.proved and name in ours and ours[name].proved
     }
     if not ratios or theirs is ours:
-        return ["", "", ""]
+        return ["", "", "", ""]
     worst = min(ratios, key=ratios.get)
-    return [len(ratios), _ratio(statistics.geometric_mean(ratios.values())), f"{ratios[worst]:.3g} ({worst})"]
+    late = [
+        name for name, run in theirs.items() if _timed_out(run, limit) and name in ours and ours[name].proved
+    ]
+    means = [
+        _ratio(statistics.geometric_mean([*ratios.values(), *more]))
+        for more in ([], [limit / ours[name].seconds for name in late])
+    ]
+    return [len(ratios), means[0], f"{ratios[worst]:.3g} ({worst})", means[1]]
 
 
 def _loss(ours, theirs):
@@ -77,7 +88,7 @@ def _table(header, rows):
     return ["| " + " | ".join(map(str, row)) + " |" for row in (header, ["---"] * len(header), *rows)]
 
 
-def summary(runs, conditions):
+def summary(runs, conditions, limit):
     groups = _by_solver(runs)
     ours, rows, losses = groups.get(OURS, {}), [], []
     for key, group in groups.items():
@@ -89,21 +100,23 @@ def summary(runs, conditions):
             len(times),
             sum(bool(run.false_claim) for run in own),
             sum(run.status.startswith("unsupported") for run in own),
-            sum(run.status.startswith(("error", "killed", "crashed")) for run in own),
+            sum(run.status.startswith(("error", "crashed")) for run in own),
+            sum(_timed_out(run, limit) for run in own),
         ]
         typical = f"{statistics.geometric_mean(times):.3g}" if times else ""
-        rows.append([label, *counts, typical, *_ratio_cells(ours, group)])
+        rows.append([label, *counts, typical, *_ratio_cells(ours, group, limit)])
         if SOLVERS[key].module != "ours":
             found = [(name, label, _loss(ours[name], run)) for name, run in group.items() if name in ours]
             losses += [row for row in found if row[2]]
-    header = ["solver", "problems", "solved", "proved", "false claims", "cannot state", "failed"]
-    header += ["seconds to a proof", "both prove", "time ratio", "worst ratio"]
+    header = ["solver", "problems", "solved", "proved", "false claims", "cannot state", "failed", "timed out"]
+    header += ["seconds to a proof", "both prove", "time ratio", "worst ratio", "ratio with time-outs"]
     lines = [conditions, "", *_table(header, rows), ""]
     lines += [
         "Solved: within the time limit, x is feasible to 1e-7, and its worst case is within twice the",
         "tolerance of the optimum. Proved: solved, and the solver says that it is optimal. Failed: an",
-        "exception, a crash or a kill. Seconds and time ratios are geometric means. A ratio is the solver's",
-        "time over that of exotic-minmax, on the problems that both prove; the worst is the least.",
+        "exception or a crash. Seconds and time ratios are geometric means. A ratio is the solver's time",
+        "over that of exotic-minmax, on the problems that both prove; the worst is the least. The last",
+        "column also counts each problem that we prove and the solver times out on, at the time limit.",
     ]
     false = [(run.problem, SOLVERS[run.solver].label, run.false_claim) for run in runs if run.false_claim]
     for title, found in (("Where we lose", losses), ("False claims", false))[0 if ours else 1 :]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from comparison import collection
 from comparison.formula import Formula
-from exotic_minmax import testproblems
 from exotic_minmax._expression.operations import ABS
 
 MAX_VIOLATION = 1e-8  # of a for_all constraint, for every solver
@@ -125,12 +125,12 @@ class Statement:
     """Minimize the largest of `objectives` over Y, with `for_all` <= 0. An outer abs is split in two."""
 
     def __init__(self, name, rtol, atol):
-        self.name, self.problem = name, testproblems.load(name)
-        self.record = tomllib.loads(testproblems.path(name).read_text(encoding="utf-8"))
+        self.name, self.problem = name, collection.load(name)
+        self.record = tomllib.loads(collection.path(name).read_text(encoding="utf-8"))
         self.rtol = self.problem.options.get("rtol", rtol)
         self.atol = self.problem.options.get("atol", atol)
         self.sign = -1 if self.problem.maximize else 1
-        self.reference = testproblems.reference(name)
+        self.reference = collection.reference(name)
         self.optimum = self.sign * self.reference.optimum
         model, self.dx, self.dy = self.problem._model(), self.problem.X.size, self.problem.Y.size
         graph, sizes = model.graph, (self.dx, self.dy)

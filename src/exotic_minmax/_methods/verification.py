@@ -8,7 +8,6 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._methods.candidates import allowance
 from exotic_minmax._methods.claims import ROUNDING, Claims
-from exotic_minmax._methods.claims import stated_basis as stated_basis
 from exotic_minmax._methods.exchange import Exchange
 from exotic_minmax._methods.matching import Matching
 from exotic_minmax._methods.reporting import WORST_CASE

@@ -16,6 +16,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.curvature import degree
 from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.matrix_supports import Supports
 from exotic_minmax._kernels.core import Climber, Descent, Kind, Outcome, Tape
 from exotic_minmax._model.region import Region
 
@@ -64,6 +65,7 @@ class Program:
         self.kinds = [OBJECTIVE] * len(objectives) + [INEQUALITY] * len(constraints)
         self.own = list(range(len(self.kinds), len(self.nodes)))
         self.kinds += [EQUALITY if equal else INEQUALITY for _, equal in conditions]
+        self.supports: Supports | None = None  # of the first functions: their tangents serve in place
 
     @cached_property
     def tapes(self) -> list[Tape]:

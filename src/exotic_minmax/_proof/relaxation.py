@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from exotic_minmax._arrays import Floats
+from exotic_minmax._expression.matrix_supports import Supports
 from exotic_minmax._model.program import OBJECTIVE, UNDEFINED, Program, Solution
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, Basis, Bound, is_at_least, weakest
@@ -37,6 +38,10 @@ class Relaxation:
         self.component, self.region, self.required = component, component.region, required
         self.program = Program(component.graph, self.region, objectives, [n for c in constraints for n in c])
         self.convexity = convexity.in_x if component.is_convex else None
+        if component.graph.meanings:
+            given, instance = [node for form in convexity.master_forms for node in form], convexity.instance
+            box = instance.lower, instance.upper
+            self.program.supports = Supports(component.graph, given, self.region.places, *box)
         self.lower = NO_LOWER
         self.rival: Floats | None = None
         self.limit = ""  # what ended the last branching early, if anything

@@ -17,6 +17,8 @@ def enclose_tangents(program: Program, rows: Rows, touching: Floats, x: Floats) 
     points = rows.points.copy()
     points[:, region.places] = np.minimum(np.maximum(touching, region.lower), region.upper)
     chosen = [tapes[function] for function in rows.functions]
+    if program.supports is not None:
+        chosen, points = program.supports.in_place_of(rows.functions, chosen, points)
     return tangents_at(chosen, points, region.places, region.lower, region.upper, x)
 
 
