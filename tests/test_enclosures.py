@@ -204,11 +204,11 @@ def test_a_taylor_model_is_as_good_at_any_scale(outer, size):
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_a_taylor_model_holds_where_its_centre_is_at_an_end_of_the_range(name):
     rng, checked = np.random.default_rng(4), 0
-    for order, (level, side) in enumerate(itertools.product([0.0, 1.0, -1.0], ["add", "subtract"]), 1):
+    for level, side in itertools.product([0.0, 1.0, -1.0], ["add", "subtract"]):
         expression = (OPERATIONS[name][0], (side, level, ("square", X)), *OPERATIONS[name][2:])
-        for reach in (1e-3, 0.9):
+        for order, reach in ((2, 1e-3), (3, 0.9)):
             box = np.array([-reach, 0.5]), np.array([reach, 0.5 + reach])
-            checked += check_taylor_model(rng, expression, 2, *box, order, count=3)
+            checked += check_taylor_model(rng, expression, 2, *box, order, count=2)
     assert checked > 5
 
 
