@@ -11,7 +11,10 @@ import scipy.fft
 import scipy.integrate
 import scipy.linalg
 from scipy import interpolate, signal, sparse, special, stats
+from scipy.spatial import distance
 from tracing_checks import assert_same, digest, has_choices, traced
+
+pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")  # of np.matrix
 
 RNG = np.random.default_rng(0)
 B, C = RNG.normal(size=(4, 3)), RNG.normal(size=(2, 4, 3))
@@ -26,6 +29,7 @@ LINES = [
     for fill in ("extrapolate", 3.0, (1, 2))
 ]
 FROZEN = stats.norm(0.3, scale=2)
+CLIPPED = np.vectorize(lambda t: max(0, t), otypes=[float])
 MASKED = np.ma.masked_array([1.0, 2.0, 3.0], mask=[0, 1, 0])
 
 
@@ -224,6 +228,31 @@ FORMS = {
             scipy.integrate.cumulative_trapezoid(x),
         ),
     ),
+    "differences": lambda x, y: (
+        *(np.gradient(x), np.gradient(B * x, y[0]), np.gradient(B * x, KNOTS, axis=0, edge_order=2)),
+        *(
+            distance.cdist(B * x, [y], metric)
+            for metric in ("euclidean", "sqeuclidean", "cityblock", "chebyshev")
+        ),
+        distance.pdist(B * x),
+    ),
+    "selections": lambda x, y: (
+        *(
+            (r := (C * x).ravel() - y[0] / 9)[r > 0].sum(),
+            np.mean(np.sqrt(r[r > 0]) * y[1]),
+            (x[0] - r[r < 0]).sum(),
+        ),
+        *(np.sum(r[r > 0] * r[r > 0]), len(x[x > y]), np.max(x[x > y], initial=0)),
+    ),
+    "vectorize": lambda x, y: (
+        *(
+            np.vectorize(lambda a, b: a * b if a > 0.5 else 0.0)(x, 2),
+            CLIPPED(x - y),
+            CLIPPED(x[0]),
+            CLIPPED([1, 2]),
+        ),
+        np.apply_along_axis(lambda row: max(row @ x, 0.0), 1, B),
+    ),
     "freqz": lambda x, y: (
         *(signal.freqz(x, [1, y[0]], 5), signal.freqz(x, worN=y), signal.freqz(B[0], x, [10, 20], fs=100)),
         *(
@@ -280,6 +309,7 @@ FORMS = {
             (SERIES * x).clip(0.3, 1),
             pd.Series(x, list("cab")) + SERIES,
         ),
+        *(stats.norm.cdf(SERIES * x), np.linalg.norm(FRAME * x)),
         *(FRAME.apply(lambda row: row.a * x[0], axis=1), [row.b * y[0] for row in FRAME.itertuples()]),
     ),
     "reductions of frames": lambda x, y: (
@@ -352,6 +382,9 @@ def test_kinks_stay_kinks(f):
         (lambda x, y: np.real_if_close(z(x, y)), "real_if_close"),
         (lambda x, y: np.piecewise(x, [x > 0.5], [lambda t: t - t.mean()]), "mixes"),
         (lambda x, y: np.sqrt((x - 0.5) * (1 + 0j)), "branch cut"),
+        (lambda x, y: np.vectorize(lambda t: max(0, t))(x - y), "otypes"),
+        (lambda x, y: np.zeros_like(np.where(x > y, 1, 0)), "integers"),
+        (lambda x, y: scipy.integrate.solve_ivp(lambda t, s: -x[0] * s, (0, 1), [1.0]).y, "solve_ivp"),
         (lambda x, y: special.j0(x), "scipy.special.j0"),
         (lambda x, y: scipy.integrate.quad(math.sin, 0, x[0])[0], "scipy.integrate.quad"),
         (lambda x, y: stats.gamma(2).cdf(x), "distribution"),

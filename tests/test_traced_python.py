@@ -142,6 +142,25 @@ def fills_arrays(x, y):
     return K.sum() + np.sqrt(e).imag.sum() + unset.sum() + copied @ grid + np.linalg.eigvalsh(constants)[1]
 
 
+def fills_by_masks(x, y):
+    r, times = np.tile(A, (2, 1)) @ x - y[0], np.arange(24) * 0.5
+    out, big = 0 * r, abs(r) > 0.5
+    out[big] = abs(r[big]) - 0.25
+    out[~big] = r[~big] ** 2
+    times[big] += 1
+    out[0], times[1] = y[1], y[2]
+    return out @ times
+
+
+def queues(x, y):
+    waiting, busy = np.zeros(3), np.where(x > y, 1.0, 0.0)
+    for _ in range(3):
+        for k in range(3):
+            waiting[k] = max(0, waiting[k] + x[k] - y[k])
+    busy[0] = y[0]
+    return waiting @ busy + np.zeros_like(waiting).sum()
+
+
 def fills_what_it_holds(x, y):
     WORK[:3] = x
     HEAD[0] = y[0]
@@ -301,6 +320,7 @@ FUNCTIONS = {
                 bands,
                 asserts,
             ),
+            *(fills_by_masks, queues),
             *(settles, many_effects, effects_that_cannot_merge, aliases_after_a_branch, counts_to_an_index),
         )
     },
@@ -392,6 +412,12 @@ def stores_a_complex_number(x, y):
     return abs(out[0])
 
 
+def stores_in_chosen_integers(x, y):
+    out = 2 * np.where(x > y, 1, 0)
+    out[0] = x[0]
+    return out.sum()
+
+
 def stores_in_integers(x, y):
     out = np.array([0, 0])
     out[0] = x[0]
@@ -405,6 +431,7 @@ def stores_in_integers(x, y):
         (swallows_the_refusal, "rounds"),
         (never_settles, "too many ways"),
         (stores_a_complex_number, "real array"),
+        (stores_in_chosen_integers, "array of integers"),
         (stores_in_integers, "out[0] = x[0]"),
         (lambda x, y: math.inf if x[0] > 0.5 else y[0], "inf"),
         (lambda x, y: x[0] if x[0] > 0.5 else 1 / 0, "ZeroDivisionError"),

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.refusal import Untraceable
-from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, Traced, choice, defers, is_truth
+from exotic_minmax._tracing.selections import Selection, decided
+from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, Traced, defers, is_truth
 
 _COMPLEX = (Complex, complex, np.complexfloating)
 _ENTRIES = (Traced, numbers.Number, np.bool_, type(None))  # np.empty leaves None
-_PLAIN_ARRAYS = (np.ndarray, np.memmap)
 
 
 def _in_place(name: str) -> Callable[[Any, Any], Any]:
@@ -24,19 +25,51 @@ def _as_function(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda self, *arguments, **options: function(self, *arguments, **options)
 
 
+class Integers(np.ndarray):
+    """Plain integers or truth values, in a run that fills arrays. `dispatch` makes their doubles fillable."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return as_symbols(self)[key] if _is_open_mask(key, self) else super().__getitem__(_decided(key))
+
+    def astype(self, dtype: Any, **options: Any) -> Any:  # type: ignore[override]
+        is_double = np.dtype(dtype) in (float, complex)
+        return self * np.dtype(dtype).type(1) if is_double else super().astype(dtype, **options)
+
+
 class SymbolArray(np.ndarray):
     """An array of symbols and numbers. `dispatch` gives it NumPy's protocols."""
 
     __array_priority__ = 1.0  # so that A.dot(x) is one too
+    is_double = False  # known not to be of an integer type, whatever its entries look like
     __iadd__, __isub__ = _in_place("__iadd__"), _in_place("__isub__")
     __imul__, __itruediv__ = _in_place("__imul__"), _in_place("__itruediv__")
 
+    def __array_finalize__(self, source: Any) -> None:
+        if getattr(source, "is_double", False):
+            self.is_double = True
+
     def __getitem__(self, key: Any) -> Any:
-        return super().__getitem__(key if type(key) is int else _decided(key))
+        if type(key) is int:
+            return super().__getitem__(key)
+        return (
+            Selection(self.copy(), key.copy())
+            if _is_open_mask(key, self)
+            else super().__getitem__(_decided(key))
+        )
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if isinstance(key, SymbolArray) and key.shape == self.shape and np.ndim(value) == 0 and is_mask(key):
-            key, value = ..., each(choice, key, value, self)
+        if _is_open_mask(key, self) and (
+            value.is_under(key) if type(value) is Selection else np.ndim(value) == 0
+        ):
+            key, value = ..., each(choice, key, value.values if type(value) is Selection else value, self)
+        if may_be_integers(self) and not all(map(_is_whole, as_symbols(value).flat)):
+            raise Untraceable(
+                "it stores a value in what may be an array of integers", "use .astype(float) first"
+            )
+        self.store(key, value)
+
+    def store(self, key: Any, value: Any) -> None:
+        """Converted to the kind of number that this array holds."""
         values, key = as_symbols(value), _decided(key)
         first = self.flat[0] if self.size else None
         if isinstance(first, _COMPLEX):
@@ -85,6 +118,39 @@ def _part(values: SymbolArray, name: str) -> Any:
     return part
 
 
+def _is_open_mask(key: Any, array: np.ndarray) -> bool:
+    return (
+        type(key) is SymbolArray
+        and key.shape == array.shape
+        and is_mask(key)
+        and first_symbol(key) is not None
+    )
+
+
+def may_be_integer(entry: Any) -> bool:
+    if isinstance(entry, Symbol):
+        return entry.recorder.may_be_integer(entry.node)
+    return isinstance(entry, int | np.integer) and not isinstance(entry, bool)
+
+
+def may_be_integers(values: SymbolArray) -> bool:
+    """As np.where(x > 0, 1, 0) is. Without symbols it is the user's own array of objects."""
+    return not values.is_double and all(map(may_be_integer, values.flat)) and first_symbol(values) is not None
+
+
+def as_doubles(value: Any, *sources: Any) -> Any:
+    """Note that an array holds doubles: without sources, or if it was computed from one that does."""
+    if isinstance(value, SymbolArray) and (not sources or any(map(_is_double, sources))):
+        value.is_double = True
+    return value
+
+
+def _is_double(value: Any) -> bool:
+    if isinstance(value, SymbolArray):
+        return value.is_double
+    return isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype.kind == "f")
+
+
 def _decided(key: Any) -> Any:
     """An index without symbols. A mask forks the trace at each entry."""
     if type(key) is tuple:
@@ -97,7 +163,7 @@ def _decided(key: Any) -> Any:
 def symbols_for(recorder: Recorder, start: int, size: int) -> SymbolArray:
     recorder.width = max(recorder.width, start + size)
     entries = (Symbol(recorder, recorder.graph.variable(start + k)) for k in range(size))
-    return np.fromiter(entries, object, size).view(SymbolArray)
+    return as_doubles(np.fromiter(entries, object, size).view(SymbolArray))
 
 
 def plain(value: Any) -> Any:
@@ -132,7 +198,7 @@ def require_known(value: Any) -> None:
         for entry in value:
             require_known(entry)
     elif getattr(type(value), "__array_ufunc__", None) and not (
-        type(value) in _PLAIN_ARRAYS or isinstance(value, Traced | SymbolArray)
+        type(value) in (np.ndarray, np.memmap) or isinstance(value, Traced | SymbolArray | Integers)
     ):
         raise Untraceable(f"it computes with a {type(value).__name__}", "use a plain NumPy array")
 
@@ -140,6 +206,7 @@ def require_known(value: Any) -> None:
 def as_symbols(values: Any) -> SymbolArray:
     if isinstance(values, SymbolArray):
         return values
+    values = decided(values) if isinstance(values, Selection) else values
     require_known(values)
     array = np.asarray(plain(values) if isinstance(values, Traced) else values, dtype=object)
     return (wrap(array) if array.ndim else array).view(SymbolArray)
@@ -203,10 +270,12 @@ def cast(values: Any, dtype: Any, copy: bool | None = True) -> Any:
     is_double = kind == ("complex128" if is_complex(array) else "float64") and not any(
         map(is_truth, array.flat)
     )
-    if kind == "object" or is_double:
+    if kind == "object":
         return wrap(array.copy() if copy else array)
+    if is_double:
+        return as_doubles(wrap(array.copy() if copy else array))
     if kind in ("float64", "complex128"):
-        return each(_to_complex if kind == "complex128" else lambda entry: to_number(entry).real, array)
+        return as_doubles(each(_to_complex if kind == "complex128" else lambda v: to_number(v).real, array))
     if kind == "bool":
         return each(lambda entry: entry if is_truth(entry) else entry != 0, array)
     if kind == "int64" and all(_is_whole(entry) for entry in array.flat):

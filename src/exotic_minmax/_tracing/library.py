@@ -7,29 +7,44 @@ stands behind a proxy. A call without symbols goes straight through; one with sy
 import operator
 import random
 import sys
-from collections.abc import Callable, Iterator
-from types import ModuleType
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import nullcontext
+from functools import partial
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from exotic_minmax._tracing import dispatch
-from exotic_minmax._tracing.arrays import SymbolArray, first_symbol, require_known, wrap
+from exotic_minmax._tracing.arrays import Integers, SymbolArray, as_symbols, first_symbol, require_known, wrap
+from exotic_minmax._tracing.dispatch import apply_function, keeps_views
+from exotic_minmax._tracing.filling import fillable, without_stand_ins
 from exotic_minmax._tracing.origins import Origin, home_of
+from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.refusal import Untraceable
-from exotic_minmax._tracing.registry import Registry, call_form, traced_form
+from exotic_minmax._tracing.registry import Form, Registry, call_form, traced_form
+from exotic_minmax._tracing.selections import Selection, decided
 from exotic_minmax._tracing.symbols import Traced
+from exotic_minmax._tracing.unknown import is_rearranging, name_of, out_of_sight, run_on_objects
 
 # By class: form(function, name, arguments, options), for any call with such an object among its arguments.
 # For a method, `function` is None and the object comes first.
 traced_class = Registry()
 
+WORK_OF_A_CALL = 10  # in arithmetic operations, which take about as long
 NUMBERS = (float, int, complex, str, bytes, type(None), np.generic, np.dtype, range, slice)
 _BINARY = "add sub mul truediv floordiv mod pow matmul and or xor".split()  # noqa: SIM905
 _COMPARISONS = "lt le gt ge eq ne".split()  # noqa: SIM905
-_UNARY = {"neg": operator.neg, "pos": operator.pos, "abs": abs, "invert": operator.invert}
+_UNARY: dict[str, Any] = {"neg": operator.neg, "pos": operator.pos, "abs": abs, "invert": operator.invert}
 _METHODS = "getitem setitem delitem contains len next enter exit round".split()  # noqa: SIM905
-_CONVERSIONS = {"bool": bool, "int": int, "float": float, "index": operator.index, "hash": hash, "repr": repr}
+_CONVERSIONS = {
+    "bool": bool,
+    "int": int,
+    "float": float,
+    "index": operator.index,
+    "hash": hash,
+    "repr": repr,
+    "str": str,
+}
 _DRAWING = {"rvs", "sample", "resample", "rand", "random", "random_array"}
 
 
@@ -70,8 +85,7 @@ class Proxy:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         if isinstance(self._real, np.ndarray):
             require_known(self._real)
-        if (symbol := first_symbol(self._real)) is not None:
-            symbol.recorder.lost_sight = True
+        self._library.recorder.lost_sight |= first_symbol(self._real) is not None
         return np.array(self._real, dtype, copy=copy)
 
 
@@ -128,9 +142,8 @@ def _global_random_state() -> str:
 class Library:
     """The calls of one run. With `filling`, each array of doubles that it returns can take symbols."""
 
-    def __init__(self, twin_of: Callable[[Any], Any], filling: bool) -> None:
-        self.twin_of, self.filling = twin_of, filling
-        self.calls = 0
+    def __init__(self, recorder: Recorder, twin_of: Callable[[Any], Any], filling: bool) -> None:
+        self.recorder, self.twin_of, self.filling = recorder, twin_of, filling
         self._proxies: dict[int, Proxy] = {}
         self._made_from: dict[int, Traced] = {}  # objects, such as polynomials, that were made from symbols
         self._seeded: set[int] = set()  # generators that this run made, which give the same numbers each time
@@ -145,10 +158,10 @@ class Library:
 
     def adopt(self, value: Any, symbol: Traced | None = None) -> Any:
         """What a library returns, as the twin may see it. `symbol` is one that went into it."""
-        if isinstance(value, (*NUMBERS, Traced, SymbolArray, Proxy)):
+        if isinstance(value, (*NUMBERS, Traced, SymbolArray, Integers, Proxy)):
             return value
         if type(value) is np.ndarray:
-            return dispatch.fillable(wrap(value)) if self.filling else wrap(value)
+            return fillable(wrap(value)) if self.filling else wrap(value)
         if isinstance(value, list | tuple):
             entries = [self.adopt(entry, symbol) for entry in value]
             if any(map(operator.is_not, entries, value)):
@@ -161,13 +174,17 @@ class Library:
         return self.proxy(value)
 
     def call(self, function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        self.calls += 1
-        form = traced_form.get(function) if type(function).__hash__ else None
+        self.recorder.work += WORK_OF_A_CALL
+        form = traced_form.get(function) if isinstance(function, Hashable) else None
         if form is not None:  # such as math.fsum of a generator
             arguments = tuple(list(value) if _is_lazy(value) else value for value in arguments)
         arguments, options = real(arguments), real(options)
+        if Selection in map(type, arguments):
+            if isinstance(function, np.ufunc) or function is np.sum or function is np.mean:
+                return function(*arguments, **options)
+            arguments = decided(arguments)
         owner = getattr(function, "__self__", None if hasattr(function, "__name__") else function)
-        owners = [] if owner is None or isinstance(owner, ModuleType | np.ufunc) else [owner]
+        owners = () if owner is None or isinstance(owner, ModuleType | np.ufunc) else (owner,)
         given = [*owners, *arguments, *options.values()]
         self._require_repeatable(function, given)
         made = (self._made_from[id(value)] for value in given if id(value) in self._made_from)
@@ -175,32 +192,34 @@ class Library:
         if symbol is None:
             return self.adopt(self._on_numbers(function, arguments, options))
         name = getattr(function, "__name__", "__call__")
-        for value in [function, *given]:
-            kinds = value.__mro__ if isinstance(value, type) else type(value).__mro__
-            if class_form := next(filter(None, map(traced_class.get, kinds)), None):
-                rest = (*owners, *arguments)
-                return self.adopt(class_form(None if owners else function, name, rest, options))
+        if owners and (class_form := _class_form(owner)):
+            return self.adopt(class_form(None, name, (owner, *arguments), options))
+        if class_form := next(filter(None, map(_class_form, [function, *given])), None):
+            return self.adopt(class_form(function, name, arguments, options))
         require_known(given)
         if isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
-            result = _by_ufunc(function, arguments, options)
+            result = function(*map(_dispatching, arguments), **options)
         elif form is not None:
-            result = call_form(dispatch.name_of(function), form, arguments, options)
+            result = call_form(name_of(function), form, arguments, options)
         elif name in ("__setitem__", "__setattr__"):
             raise Untraceable(f"it stores a variable in a {type(owner).__name__}")
         else:
-            result = dispatch.run_on_objects(function, arguments, options, symbol)
+            result = run_on_objects(function, arguments, options, symbol)
         return self.adopt(result, symbol)
 
     def _on_numbers(self, function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        owner = getattr(function, "__self__", function)
-        if isinstance(owner, np.ufunc) or getattr(function, "__name__", "") in dispatch.REARRANGING:
+        if isinstance(getattr(function, "__self__", function), np.ufunc) or is_rearranging(function):
             return function(*arguments, **options)
-        if dispatch.keeps_views(function) and isinstance(next(iter(arguments), None), SymbolArray):
-            return dispatch.apply_function(function, arguments, options)
-        arguments, options = dispatch.without_stand_ins(arguments), dispatch.without_stand_ins(options)
+        if keeps_views(function) and isinstance(next(iter(arguments), None), SymbolArray):
+            return apply_function(function, arguments, options)
+        arguments, options = without_stand_ins(arguments), without_stand_ins(options)
+        calls_back = any(
+            isinstance(v, FunctionType | MethodType | partial) for v in (*arguments, *options.values())
+        )
         is_watched = _may_draw(function)  # and only then, since another thread may draw at any time
         before = _global_random_state() if is_watched else ""
-        result = function(*arguments, **options)
+        with out_of_sight(name_of(function), self.recorder) if calls_back else nullcontext():
+            result = function(*arguments, **options)
         if is_watched and _global_random_state() != before:
             raise Untraceable("it draws random numbers")
         if is_generator(result):
@@ -218,12 +237,15 @@ def _is_lazy(value: Any) -> bool:
     return isinstance(value, Iterator) and type(value) is not Proxy
 
 
-def _by_ufunc(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    """NumPy dispatches once the lists of symbols are arrays."""
-    arguments = tuple(
-        dispatch.as_symbols(value)
+def _class_form(value: Any) -> Form | None:
+    kinds = (value if isinstance(value, type) else type(value)).__mro__
+    return next(filter(None, map(traced_class.get, kinds)), None)
+
+
+def _dispatching(value: Any) -> Any:
+    """NumPy dispatches once a list of symbols is an array."""
+    return (
+        as_symbols(value)
         if type(value) in (list, tuple, np.ndarray) and first_symbol(value) is not None
         else value
-        for value in arguments
     )
-    return function(*arguments, **options)

@@ -1,7 +1,7 @@
 """What the boxes around the sets tell of a node. A trace that asks is the function on those boxes only."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -25,6 +25,8 @@ class Box(Protocol):
     def upper(self) -> Floats: ...
     @property
     def integer(self) -> Flags: ...
+    @property
+    def tables(self) -> tuple[tuple[int, Floats], ...]: ...
 
 
 class Ranges:
@@ -48,7 +50,7 @@ class Ranges:
     def _integer(self) -> Flags:
         integer = np.zeros(self._width, dtype=bool)
         for boxes in self.sets:
-            integer[boxes[0].places] = np.all([box.integer for box in boxes], axis=0)
+            integer[boxes[0].places] = np.all([_whole_places(box) for box in boxes], axis=0)
         return integer
 
     def _enclose(self, node: int) -> tuple[float, float, bool]:
@@ -76,16 +78,30 @@ class Ranges:
 
     def is_whole(self, node: int) -> bool:
         """Is it shown to take whole values only?"""
-        graph, pending, seen = self.graph, [node], {node}
-        for current in pending:
-            op, left, right = graph.op[current], graph.left[current], graph.right[current]
-            if op in _KEEP_WHOLE:
-                pending += {left, right} - seen
-                seen |= {left, right}
-            elif not (
-                op in _TESTS
-                or (op == ops.VAR and self._integer[left])
-                or (op == ops.CONST and graph.constants[left].is_integer())
-            ):
-                return False
-        return True
+        graph = self.graph
+        return all(
+            graph.op[leaf] == ops.VAR and self._integer[graph.left[leaf]]
+            for leaf in leaves_under_whole(graph, node)
+        )
+
+
+def leaves_under_whole(graph: Graph, node: int, stops: Container[int] = ()) -> Iterator[int]:
+    """The node is a whole number wherever these are, and the `stops`."""
+    pending, seen = [node], {node}
+    for current in pending:
+        op, number = graph.op[current], graph.number(current)
+        if current in stops or op in _TESTS or (number is not None and number.is_integer()):
+            continue
+        if op in _KEEP_WHOLE:
+            operands = {graph.left[current], graph.right[current]} - seen
+            pending += operands
+            seen |= operands
+        else:
+            yield current
+
+
+def _whole_places(box: Box) -> Flags:
+    whole = box.integer.copy()
+    for start, rows in box.tables:
+        whole[box.places.searchsorted(start) + np.arange(rows.shape[1])] = (rows % 1 == 0).all(axis=0)
+    return whole

@@ -10,7 +10,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.operations import UNIT, VAR
 from exotic_minmax._tracing.paths import Path
-from exotic_minmax._tracing.ranges import Box, Ranges
+from exotic_minmax._tracing.ranges import Box, Ranges, leaves_under_whole
 from exotic_minmax._tracing.refusal import Untraceable
 
 REAL_NUMBERS = (float, int, numbers.Real, np.bool_)
@@ -32,6 +32,7 @@ class Recorder:
         self.complex_numbers = 0  # made so far
         self.lost_sight = False  # has the user's code made an array of symbols that is no SymbolArray?
         self.python_floats: set[int] = set()  # nodes that stand for a float, and not a np.float64
+        self.integers: set[int] = set()  # nodes that stand for an int on some path
         self.confine()
 
     def confine(self, *sets: Sequence[Box]) -> None:
@@ -54,6 +55,11 @@ class Recorder:
     @property
     def upper(self) -> Floats:
         return self.ranges.hull[1]
+
+    def may_be_integer(self, node: int) -> bool:
+        """Of an integer type, so that an array of such numbers rounds what is stored in it."""
+        is_whole = next(leaves_under_whole(self.graph, node, self.integers), None) is None
+        return is_whole and bool(self.graph.tape(node).width)  # 0 * x is a constant, and a float
 
     def is_surely_numpy(self, *nodes: int) -> bool:
         """A np.float64 in any operand makes the result one, and its comparisons np.bool and not bool."""

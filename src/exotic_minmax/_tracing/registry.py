@@ -4,7 +4,6 @@ A form is called in place of its function when an argument holds a symbol. Its s
 that it honours, and any other is refused. The form of a ufunc acts on single numbers.
 """
 
-import functools
 import importlib
 import inspect
 import sys
@@ -52,7 +51,9 @@ class Registry:
     def _resolve(self, name: str) -> None:
         module = importlib.import_module(name)  # waits, if another thread is still importing it
         for path, form in self._waiting.get(name, {}).items():
-            key = functools.reduce(lambda owner, part: getattr(owner, part, None), path.split("."), module)  # type: ignore[arg-type]
+            key: Any = module
+            for part in path.split("."):
+                key = getattr(key, part, None)
             if key is not None:  # older releases lack some names
                 self._found[key] = form
         self._waiting.pop(name, None)

@@ -10,12 +10,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._tracing import choices, logic
+from exotic_minmax._tracing import logic
 from exotic_minmax._tracing.logic import FALSE, TRUE, Condition, Test
-from exotic_minmax._tracing.recorder import REAL_NUMBERS, Recorded, Recorder
+from exotic_minmax._tracing.recorder import Recorded, Recorder
 from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable
 
-_WORK_OF_A_CHOICE = 50  # in arithmetic operations, which take about as long
 _Method = Callable[..., Any]
 
 
@@ -78,7 +77,7 @@ def _comparison(ufunc: np.ufunc, sense: str, flipped: bool = False, negated: boo
             condition = logic.is_number(recorder.graph, self.node) if is_met else FALSE
         elif (node := recorder.node_of(other)) is not None:
             condition = Test(node, sense, self.node) if flipped else Test(self.node, sense, node)
-        elif isinstance(other, list | tuple | range | np.ndarray):
+        elif isinstance(other, list | tuple | range | np.ndarray | np.lib.mixins.NDArrayOperatorsMixin):
             return ufunc(self, other)
         elif other is None or isinstance(other, str) or defers(other):
             return NotImplemented
@@ -141,7 +140,11 @@ class Symbol(Traced, Recorded):
         lo, hi = self.recorder.ranges.of(self.node)
         if not (self.recorder.ranges.is_whole(self.node) and math.isfinite(hi - lo)):
             self._round()
-        return next((k for k in range(math.ceil(lo), math.floor(hi)) if self <= k), math.floor(hi))
+        least, most = math.ceil(lo), math.floor(hi)
+        while least < most:
+            middle = (least + most) // 2
+            least, most = (least, middle) if self <= middle else (middle + 1, most)
+        return least
 
     def __round__(self, digits: int | None = None) -> int:
         return int(self) if digits is None else self._round()
@@ -233,6 +236,7 @@ class Comparison(Traced, Recorded):
 
     __rxor__, __radd__, __rmul__, __index__ = __xor__, __add__, __mul__, __int__
     __abs__ = conjugate = conj = Traced._itself
+    item = tolist = __bool__
     real, imag = property(Traced._itself), 0.0
 
 
@@ -334,35 +338,3 @@ class Complex(Traced):
         return Complex(self.real, -self.imag)
 
     conj, item = conjugate, Traced._itself
-
-
-def choice(test: Any, a: Any, b: Any) -> Any:
-    """`a if test else b` on single values, without a fork."""
-    condition = condition_of(test)
-    if condition in (TRUE, FALSE):
-        return a if condition == TRUE else b
-    recorder = test.recorder
-    recorder.work += _WORK_OF_A_CHOICE
-    if is_truth(a) and is_truth(b):
-        return Comparison(recorder, _either(recorder, condition, condition_of(a), condition_of(b)))
-    if isinstance(a, Complex | complex) or isinstance(b, Complex | complex):
-        return Complex(*(choice(test, p, q) for p, q in zip(parts_of(a), parts_of(b), strict=True)))
-    for value in (a, b):
-        if not (isinstance(value, Traced) or (isinstance(value, REAL_NUMBERS) and math.isfinite(value))):
-            raise Untraceable(f"one of its branches gives {value!r:.40}, which is no finite number")
-    first, second = recorder.node_of(a), recorder.node_of(b)
-    assert first is not None and second is not None
-    return Symbol(recorder, choices.choose(recorder.ranges, condition, first, second))
-
-
-def _either(recorder: Recorder, test: Condition, a: Condition, b: Condition) -> Condition:
-    """Python's `test and a` has the test itself for b, and `test or b` has it for a."""
-    if a == b:
-        return a
-    if b in (FALSE, test) or a == FALSE:
-        return logic.join(True, [logic.negation(test), b] if a == FALSE else [test, a])
-    if a == test or (a == TRUE and b != FALSE):
-        return logic.join(False, [test, b])
-    graph, ranges = recorder.graph, recorder.ranges
-    nodes = [graph.constant(-1.0) if part == TRUE else logic.residual(ranges, part) for part in (a, b)]
-    return Test(graph.choose(logic.truth(graph, test), *nodes), "<=", graph.constant(0.0))

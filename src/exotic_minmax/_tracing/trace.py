@@ -12,12 +12,14 @@ from exotic_minmax._errors import InputError, printable, shorten
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._tracing import forms, logic  # noqa: F401  (the forms register themselves)
 from exotic_minmax._tracing.arrays import SymbolArray, first_symbol, require_known
+from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.library import Proxy, real
 from exotic_minmax._tracing.paths import Fork, Path, TooManyPaths
 from exotic_minmax._tracing.ranges import Box
 from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable, refusals
-from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, choice, condition_of, is_truth
+from exotic_minmax._tracing.selections import Selection
+from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, condition_of, is_truth
 from exotic_minmax._tracing.twin import Twins
 
 if TYPE_CHECKING:
@@ -111,7 +113,7 @@ class _Trace:
         return values
 
     def _run(self, script: list[Fork]) -> tuple[list[Any], list[Fork]]:
-        recorder, twins = self.recorder, Twins(self.filling, self.merger)
+        recorder, twins = self.recorder, Twins(self.recorder, self.filling, self.merger)
         self.runs += 1
         if self.runs > 1 and (
             self.runs > self.most_paths or recorder.work > self.most_work or clock() > recorder.deadline
@@ -132,7 +134,6 @@ class _Trace:
                 "it takes .real or .imag, and multiplies an array by a plain list of values",
                 "make that list an array with np.array",
             )
-        recorder.work += twins.work
         if self.runs == 1:
             self.most_work = recorder.work + _MOST_REPEATED_WORK
         self.catches |= twins.habits.catches
@@ -171,7 +172,7 @@ def _as_condition(value: Any) -> logic.Condition:
 def _entries(returned: Any) -> Iterator[Any]:
     if type(returned) is Proxy and hasattr(real(returned), "to_numpy"):
         returned = real(returned).to_numpy()
-    if isinstance(returned, list | tuple):
+    if isinstance(returned, list | tuple | Selection):
         for item in returned:
             yield from _entries(item)
     elif isinstance(real(returned), np.ndarray):

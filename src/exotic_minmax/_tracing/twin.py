@@ -8,16 +8,14 @@ import abc
 import builtins
 import collections
 import copy
-import dis
 import functools
 import inspect
-import itertools
+import random
 import typing
 from collections.abc import Callable, Mapping
 from types import (
     BuiltinFunctionType,
     CellType,
-    CodeType,
     FunctionType,
     GetSetDescriptorType,
     MemberDescriptorType,
@@ -25,22 +23,24 @@ from types import (
     ModuleType,
     SimpleNamespace,
 )
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exotic_minmax._tracing.arrays import SymbolArray, first_symbol, wrap
-from exotic_minmax._tracing.dispatch import fillable
-from exotic_minmax._tracing.forms.python import BUILTINS, like
-from exotic_minmax._tracing.library import NUMBERS, Library, Proxy, is_generator
-from exotic_minmax._tracing.origins import Origin, home_of
+from exotic_minmax._tracing.arrays import Integers, SymbolArray, first_symbol, wrap
+from exotic_minmax._tracing.filling import fillable_copy, read_only
+from exotic_minmax._tracing.forms.python import BUILTINS, like, vectorized
+from exotic_minmax._tracing.habits import Habits, habits_of
+from exotic_minmax._tracing.library import NUMBERS, WORK_OF_A_CALL, Library, Proxy, is_generator
+from exotic_minmax._tracing.origins import Origin, home_of, is_numeric_builtin, leads_outside
+from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.registry import traced_form
 from exotic_minmax._tracing.symbols import Traced
 
 if TYPE_CHECKING:
     from exotic_minmax._tracing.merging.merger import Merger
 
-_KEPT = (*NUMBERS, Traced, SymbolArray, Proxy)
+_KEPT = (*NUMBERS, Traced, SymbolArray, Integers, Proxy)
 _COLLECTIONS = (list, set, dict, collections.deque, collections.defaultdict, collections.OrderedDict)
 _PLAIN_BASES = (object, tuple, abc.ABC, typing.Generic, SimpleNamespace, *_COLLECTIONS)
 _NOT_COPIED = {
@@ -52,33 +52,6 @@ _NOT_COPIED = {
     "_abc_impl",
 }
 _CACHE = type(functools.cache(abs))
-_INNER_LAYERS = tuple(
-    f"{__name__.partition('.')[0]}.{name}" for name in ("_expression", "_kernels", "_tracing")
-)
-
-
-class Habits(NamedTuple):
-    """What some code does that a trace cannot see."""
-
-    catches: bool = False  # exceptions, which a symbol does not raise where a number would
-    takes_parts: bool = False  # .real or .imag, which may be those of a plain object array
-    in_classes: frozenset[str] = frozenset()  # the names that its class statements read
-
-    def __or__(self, other: "Habits") -> "Habits":
-        return Habits(*(mine | theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[operator]
-
-
-@functools.lru_cache(maxsize=1024)
-def _habits(code: CodeType) -> Habits:
-    steps = [step.opname for step in dis.get_instructions(code)] if code.co_exceptiontable else []
-    catches = "CHECK_EXC_MATCH" in steps or ("PUSH_EXC_INFO", "POP_TOP") in itertools.pairwise(steps)
-    names = {*code.co_names, *(constant for constant in code.co_consts if isinstance(constant, str))}
-    is_class = not code.co_flags & inspect.CO_OPTIMIZED
-    own = Habits(
-        catches or "suppress" in names, bool(names & {"real", "imag"}), frozenset(names if is_class else ())
-    )
-    inner = (_habits(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return functools.reduce(Habits.__or__, inner, own)
 
 
 class _Scope(dict[str, Any]):
@@ -113,8 +86,8 @@ class Twins:
     With a `merger`, functions are compiled again so that it sees their branches.
     """
 
-    def __init__(self, filling: bool = False, merger: "Merger | None" = None) -> None:
-        self.library, self.habits, self._merger = Library(self.of, filling), Habits(), merger
+    def __init__(self, recorder: Recorder, filling: bool = False, merger: "Merger | None" = None) -> None:
+        self.library, self.habits, self._merger = Library(recorder, self.of, filling), Habits(), merger
         self._known: dict[int, tuple[Any, Any]] = {}  # by id: the original, kept alive, and its twin
         self._home = ""  # the package that the first function comes from
 
@@ -130,15 +103,11 @@ class Twins:
         kind = type(like(value))
         return kind if home_of(kind)[0] == Origin.USER else self.of(kind)
 
-    @property
-    def work(self) -> int:
-        """The twins made and the libraries called, in arithmetic operations that take about as long."""
-        return 10 * (len(self._known) + self.library.calls)
-
     def of(self, value: Any) -> Any:
         if isinstance(value, _KEPT):
             return value
         if id(value) not in self._known:
+            self.library.recorder.work += WORK_OF_A_CALL
             self._note(value, self._make(value))
         return self._known[id(value)][1]
 
@@ -166,6 +135,8 @@ class Twins:
             return _Module(self._scope(vars(value)))
         if origin == Origin.OWN or (kind is MethodType and home_of(value.__self__)[0] == Origin.OWN):
             return self._through(value)
+        if kind is FunctionType and isinstance(value.__globals__, _Scope):  # a twin made it
+            return value
         if kind is FunctionType and origin == Origin.USER:
             return self._function(value, self._scope(value.__globals__), self.of)
         if (
@@ -211,46 +182,25 @@ class Twins:
         if isinstance(value, type) and (issubclass(value, BaseException) or value is np.ndarray):
             return value
         if origin == Origin.STANDARD and not isinstance(value, ModuleType):
-            owner = getattr(value, "__self__", None)
-            is_random = (
-                is_generator(value) or is_generator(owner) or getattr(value, "__module__", "") == "random"
-            )
-            is_numeric = name and (
-                traced_form.get(value) or (owner is not None and home_of(owner)[0] != origin)
-            )
-            if not (is_random or is_numeric or home_of(owner)[1] in ("math", "cmath") or _is_compiled(value)):
+            is_random = is_generator(getattr(value, "__self__", value)) or value is random.Random
+            if not (is_random or is_numeric_builtin(value) or (name and traced_form.get(value))):
                 return value
-        if (
-            hasattr(value, "to_numpy")
-            and not isinstance(value, type)
-            and not self.library.is_made_here(value)
-        ):
-            value = value.copy()
-        return self.library.proxy(value)
+        if value is np.vectorize:
+            return vectorized
+        if isinstance(value, np.vectorize) and not (value.excluded or value.signature):
+            return vectorized(self.of(value.pyfunc), value.otypes)
+        is_table = hasattr(type(value), "iloc") and not self.library.is_made_here(value)
+        return self.library.proxy(value.copy() if is_table else value)
 
     def _array(self, array: np.ndarray) -> Any:
         if array.dtype == object:
             return wrap(array if first_symbol(array) is not None else np.frompyfunc(self.of, 1, 1)(array))
-        base = array.base
-        if not self.library.filling or (isinstance(base, np.ndarray) and not _is_window(array, base)):
-            view = array.view()
-            view.flags.writeable = False
-            return view
-        if not isinstance(base, np.ndarray):
-            return fillable(array.copy("K"))
-        whole = self.of(base)  # views of one array stay views of one array
-        start = (array.ctypes.data - base.ctypes.data) // array.itemsize
-        strides = [stride // array.itemsize * whole.itemsize for stride in array.strides]
-        flat = np.asarray(whole).reshape(-1)[start:]
-        return wrap(np.lib.stride_tricks.as_strided(flat, array.shape, strides))
+        return fillable_copy(array, self.of) if self.library.filling else read_only(array)
 
     def _scope(self, original: dict[str, Any]) -> _Scope:
-        known = self._known.get(id(original))
-        return (
-            known[1]
-            if known and isinstance(known[1], _Scope)
-            else self._note(original, _Scope(self, original))
-        )  # type: ignore[no-any-return]
+        if not isinstance(self._known.get(id(original), (None, None))[1], _Scope):
+            self._note(original, _Scope(self, original))
+        return self._known[id(original)][1]
 
     def _function(self, function: FunctionType, scope: dict[str, Any], inner: Callable[[Any], Any]) -> Any:
         code, is_users = function.__code__, isinstance(scope, _Scope)
@@ -267,8 +217,8 @@ class Twins:
         twin.__defaults__, twin.__kwdefaults__ = inner(function.__defaults__), inner(function.__kwdefaults__)
         twin.__dict__ = inner(function.__dict__)
         if is_users:
-            self.habits |= _habits(code)
-            for name in _habits(code).in_classes & function.__globals__.keys():
+            self.habits |= habits_of(code)
+            for name in habits_of(code).in_classes & function.__globals__.keys():
                 scope[name]  # a class statement reads globals past __missing__
         return twin
 
@@ -291,9 +241,9 @@ class Twins:
             if base is not typing.Generic
         )
         if id(kind) in self._known:  # a base refers to it
-            return self._known[id(kind)][1]  # type: ignore[no-any-return]
+            return self._known[id(kind)][1]
         slots = {"__slots__": vars(kind)["__slots__"]} if "__slots__" in vars(kind) else {}
-        twin: type = self._note(kind, type(kind)(kind.__name__, bases, slots))  # type: ignore[misc]
+        twin: type = self._note(kind, type(kind)(kind.__name__, bases, slots))
         for name, member in vars(kind).items():
             if name not in _NOT_COPIED and not isinstance(
                 member, MemberDescriptorType | GetSetDescriptorType
@@ -321,7 +271,7 @@ class Twins:
                 (base.update if base is set else base.extend)(twin, map(inner, base.__iter__(value)))
         if base is collections.defaultdict:
             twin.default_factory = inner(value.default_factory)
-        state = object.__getstate__(value) if base is None else getattr(value, "__dict__", None)
+        state: Any = object.__getstate__(value) if base is None else getattr(value, "__dict__", None)
         for part in state if isinstance(state, tuple) else [state]:  # its attributes, and its slots
             for name, entry in (part or {}).items():
                 object.__setattr__(twin, name, inner(entry))
@@ -329,7 +279,7 @@ class Twins:
 
     def _through(self, value: Any) -> Any:
         """The package's own wrappers are copied only as far as they lead to code of the user's."""
-        if not _leads_outside(value, set()):
+        if not leads_outside(value, set()):
             return value
         kind = type(value)
         if kind in (list, tuple):
@@ -343,39 +293,3 @@ class Twins:
         if kind is FunctionType:
             return self._function(value, value.__globals__, self._through)
         return self._instance(value, kind, self._through)
-
-
-def _is_compiled(value: Any) -> bool:
-    """A library's function whose type is one of Python's own."""
-    module = getattr(value, "__module__", None)
-    return (
-        callable(value)
-        and isinstance(module, str)
-        and module.partition(".")[0] in ("numpy", "scipy", "pandas")
-    )
-
-
-def _is_window(view: np.ndarray, base: np.ndarray) -> bool:
-    is_forward = min(view.strides, default=0) >= 0
-    return type(base) is np.ndarray and base.dtype == view.dtype and base.flags.c_contiguous and is_forward
-
-
-def _leads_outside(value: Any, seen: set[int]) -> bool:
-    if isinstance(value, (*_KEPT, np.ndarray, type, ModuleType)) or id(value) in seen:
-        return False
-    seen.add(id(value))
-    kind = type(value)
-    if kind.__module__.startswith(_INNER_LAYERS):
-        return False
-    if kind is MethodType:
-        parts: Any = [value.__func__, value.__self__]
-    elif isinstance(value, list | tuple | dict):
-        parts = value.values() if isinstance(value, dict) else value
-    elif home_of(value)[0] != Origin.OWN:
-        return callable(value)
-    elif kind is FunctionType:
-        cells = [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
-        parts = [*cells, *(value.__defaults__ or ())]
-    else:
-        parts = getattr(value, "__dict__", {}).values()
-    return any(_leads_outside(part, seen) for part in parts)

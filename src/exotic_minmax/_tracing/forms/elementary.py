@@ -8,6 +8,7 @@ import numpy as np
 
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._tracing.arrays import each
+from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
 from exotic_minmax._tracing.forms.complex_numbers import OF_COMPLEX, arctan2
 from exotic_minmax._tracing.forms.primitives import (
@@ -21,7 +22,7 @@ from exotic_minmax._tracing.forms.primitives import (
 )
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
-from exotic_minmax._tracing.symbols import Complex, Symbol, choice
+from exotic_minmax._tracing.symbols import Complex, Symbol
 
 
 def form_of(op: int) -> Form:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._tracing.arrays import as_numbers, as_symbols, each, first_symbol, is_complex, to_number
+from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.forms.primitives import exactly, range_of, total, undefined
 from exotic_minmax._tracing.library import traced_class
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import traced_form
-from exotic_minmax._tracing.symbols import Symbol, choice
+from exotic_minmax._tracing.symbols import Symbol
 
 
 def _knots(places: Any) -> list[float]:

@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._tracing.arrays import SymbolArray, as_symbols, cast, each, first_symbol, plain, to_number
+from exotic_minmax._tracing.arrays import (
+    SymbolArray,
+    as_doubles,
+    as_symbols,
+    cast,
+    each,
+    first_symbol,
+    plain,
+    to_number,
+)
+from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
 from exotic_minmax._tracing.forms.primitives import (
     extreme,
@@ -23,7 +33,7 @@ from exotic_minmax._tracing.forms.primitives import (
 )
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
-from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, choice, is_truth
+from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, is_truth
 
 
 def _not(value: Any) -> Any:
@@ -117,10 +127,7 @@ def where(condition: Any, *choices: Any) -> Any:
         return np.where(
             plain(as_symbols(condition)).astype(bool), *(plain(as_symbols(part)) for part in choices)
         )
-    chosen = each(choice, condition, *choices)
-    if isinstance(chosen, SymbolArray) and first_symbol(choices) is None:  # a write to integers would round
-        chosen.flags.writeable = not all(np.asarray(part).dtype.kind in "iu" for part in choices)
-    return chosen
+    return as_doubles(each(choice, condition, *choices), *choices)
 
 
 @traced_form("numpy.select")

@@ -12,10 +12,11 @@ from exotic_minmax._tracing.arrays import (
     first_symbol,
     is_complex,
     is_mask,
+    may_be_integers,
     to_number,
     wrap,
 )
-from exotic_minmax._tracing.dispatch import fillable
+from exotic_minmax._tracing.filling import fillable
 from exotic_minmax._tracing.forms.primitives import as_python_float
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
@@ -24,16 +25,16 @@ from exotic_minmax._tracing.symbols import Complex, Traced
 
 @traced_form("numpy.array")
 def _array(object: Any, dtype: Any = None, *, copy: bool | None = True, ndmin: int = 0) -> Any:
-    values = as_symbols(object)
+    values: Any = as_symbols(object)
     if not isinstance(object, SymbolArray):
         if not all(isinstance(entry, Traced | float | int | complex | np.generic) for entry in values.flat):
             raise ValueError("the rows of an array must have one length, and hold numbers")
-        values = values if is_mask(values) else as_symbols(each(to_number, values))
+        values = values if is_mask(values) or may_be_integers(values) else as_symbols(each(to_number, values))
     values = values.reshape((1,) * (ndmin - values.ndim) + values.shape)
     return cast(values, dtype, copy) if dtype is not None else values.copy() if copy else values
 
 
-@traced_form("numpy.asarray", "numpy.asanyarray", "numpy.ascontiguousarray")
+@traced_form("numpy.asarray", "numpy.asanyarray")
 def _as_array(a: Any, dtype: Any = None, *, copy: bool | None = None) -> Any:
     return _array(a, dtype, copy=copy)
 
@@ -54,6 +55,8 @@ def _full_like(a: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None)
     if dtype is None and not isinstance(a, SymbolArray) and first_symbol(a) is None:
         dtype = np.asarray(a).dtype
     elif dtype is None:
+        if may_be_integers(values):
+            raise Untraceable("it makes an array like one that may hold integers", "give it dtype=float")
         dtype = complex if is_complex(values) else bool if is_mask(values) else float
     shape = values.shape if shape is None else shape
     if first_symbol(fill_value) is not None:
@@ -92,6 +95,9 @@ traced_form.update(
         "builtins.float": as_python_float,
         "numpy.float64": lambda value: cast(value, float),
         "numpy.astype": lambda x, dtype, *, copy=True: cast(x, dtype, copy),
+        "numpy.ascontiguousarray": lambda a, dtype=None: _array(
+            a, dtype, copy=not as_symbols(a).flags.c_contiguous, ndmin=1
+        ),
         "numpy.zeros_like": _filled_like(0.0),
         "numpy.empty_like": _filled_like(0.0),
         "numpy.ones_like": _filled_like(1.0),

@@ -8,16 +8,9 @@ import numpy as np
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._tracing import logic
 from exotic_minmax._tracing.arrays import as_symbols, first_symbol, to_number
+from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.refusal import Untraceable
-from exotic_minmax._tracing.symbols import (
-    Comparison,
-    Complex,
-    Symbol,
-    choice,
-    condition_of,
-    is_truth,
-    parts_of,
-)
+from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, condition_of, is_truth, parts_of
 
 
 def real_number(value: Any) -> Any:

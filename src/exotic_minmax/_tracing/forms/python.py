@@ -6,11 +6,21 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._tracing.arrays import SymbolArray, first_symbol
+from exotic_minmax._tracing.arrays import (
+    Integers,
+    SymbolArray,
+    as_symbols,
+    first_symbol,
+    may_be_integer,
+    plain,
+    wrap,
+)
 from exotic_minmax._tracing.forms.ordering import in_order
 from exotic_minmax._tracing.forms.primitives import extreme, is_defined, joined, or_else
-from exotic_minmax._tracing.library import real
+from exotic_minmax._tracing.library import Proxy, real
 from exotic_minmax._tracing.recorder import REAL_NUMBERS
+from exotic_minmax._tracing.refusal import Untraceable
+from exotic_minmax._tracing.selections import Selection
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, Traced
 
 
@@ -25,6 +35,8 @@ def _extreme(op: int, builtin: Callable[..., Any]) -> Callable[..., Any]:
             return builtin(values, **options)
         # Python keeps the first unless another beats it, which no NaN does.
         result = extreme(op, [values[0], *(or_else(value, values[0]) for value in values[1:])])
+        if any(map(may_be_integer, values)):
+            result.recorder.integers.add(result.node)
         return result.item() if any(type(value) in (int, float) for value in values) else result
 
     return form
@@ -53,19 +65,33 @@ def _joined(needs_all: bool) -> Callable[[Iterable[Any]], Any]:
     return form
 
 
+def vectorized(pyfunc: Callable[..., Any], otypes: Any = None) -> Callable[..., Any]:
+    """np.vectorize. Without `otypes` it casts all its results to the type of the first."""
+
+    def call(*arguments: Any) -> Any:
+        inputs = [
+            as_symbols(value) if first_symbol(value) is not None else np.asarray(value) for value in arguments
+        ]
+        results = as_symbols(np.frompyfunc(pyfunc, len(inputs), 1)(*map(plain, inputs)))
+        first = results.flat[0]
+        if otypes is not None or not isinstance(first, Traced):
+            return results.astype(np.asarray(first).dtype if otypes is None else real(otypes[0]))
+        if results.size > 1 and (may_be_integer(first) or isinstance(first, Comparison)):
+            raise Untraceable("np.vectorize may round all its results to integers", "give it otypes=[float]")
+        return wrap(results)
+
+    return call
+
+
 def like(value: Any) -> Any:
     """Something of the type that the value has when the function runs on numbers."""
     if isinstance(value, Symbol):
         return 0.0 if value.node in value.recorder.python_floats else np.float64(0)
     if isinstance(value, Complex | Comparison):
         return np.complex128(0) if isinstance(value, Complex) else np.False_
-    return (
-        np.empty(0)
-        if isinstance(value, SymbolArray)
-        else value
-        if type(value) in (list, tuple, dict)
-        else real(value)
-    )
+    if isinstance(value, SymbolArray | Integers | Selection):
+        return np.empty(0)
+    return real(value) if type(value) is Proxy else value
 
 
 BUILTINS: dict[str, Callable[..., Any]] = {
@@ -76,5 +102,7 @@ BUILTINS: dict[str, Callable[..., Any]] = {
     "any": _joined(False),
     "isinstance": lambda value, kinds: isinstance(like(value), real(kinds)),
     "issubclass": lambda kind, kinds: issubclass(real(kind), real(kinds)),
+    "callable": lambda value: callable(like(value)),
+    "hasattr": lambda value, name: hasattr(like(value), name),
     "print": lambda *_, **__: None,
 }

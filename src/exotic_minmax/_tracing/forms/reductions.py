@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from exotic_minmax._tracing.arrays import as_symbols, each, is_complex, is_mask, plain, to_number, wrap
+from exotic_minmax._tracing.arrays import (
+    as_numbers,
+    as_symbols,
+    each,
+    first_symbol,
+    is_complex,
+    is_mask,
+    plain,
+    to_number,
+    wrap,
+)
 from exotic_minmax._tracing.forms.primitives import is_number, or_else
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
@@ -100,6 +110,46 @@ def _vector_norm(x: Any, *, axis: int | None = None, keepdims: bool = False, ord
         return _norm(x, ord, range(as_symbols(x).ndim)[axis], keepdims)
     length = as_symbols(_norm(as_symbols(x).ravel(), ord))
     return length.reshape([1] * as_symbols(x).ndim) if keepdims else length
+
+
+_DISTANCES: dict[str, Form] = {
+    "euclidean": lambda gaps: _norm(gaps, 2, -1),
+    "sqeuclidean": lambda gaps: _sum(gaps**2, -1),
+    "cityblock": lambda gaps: _norm(gaps, 1, -1),
+    "chebyshev": lambda gaps: _norm(gaps, np.inf, -1),
+}
+
+
+def _lengths(gaps: Any, metric: Any) -> Any:
+    if metric not in _DISTANCES:
+        raise Untraceable(f"it takes distances in a metric other than {', '.join(_DISTANCES)}")
+    return _DISTANCES[metric](gaps)
+
+
+@traced_form("scipy.spatial.distance.cdist")
+def _distances_between(XA: Any, XB: Any, metric: Any = "euclidean") -> Any:
+    return _lengths(as_symbols(XA)[:, None] - as_symbols(XB), metric)
+
+
+@traced_form("scipy.spatial.distance.pdist")
+def _distances_among(X: Any, metric: Any = "euclidean") -> Any:
+    first, second = np.triu_indices(len(X), 1)
+    return _lengths(as_symbols(X)[first] - as_symbols(X)[second], metric)
+
+
+@traced_form("numpy.gradient")
+def _gradient(f: Any, spacing: Any = 1.0, *, axis: int | None = None, edge_order: Any = 1) -> Any:
+    """A linear map is its matrix."""
+    values, step = as_symbols(f), as_symbols(spacing)
+    if step.ndim and first_symbol(step) is not None:
+        raise Untraceable("it takes a gradient between places that depend on the variables")
+
+    def along(k: int) -> Any:
+        places = [as_numbers(step)] if step.ndim else []
+        matrix = np.gradient(np.eye(values.shape[k]), *places, axis=1, edge_order=edge_order)
+        return np.moveaxis(np.moveaxis(values, k, -1) @ matrix / (1 if places else step), -1, k)
+
+    return along(axis or 0) if axis is not None or values.ndim == 1 else tuple(map(along, range(values.ndim)))
 
 
 @traced_form("numpy.dot")

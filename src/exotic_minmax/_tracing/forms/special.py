@@ -6,12 +6,13 @@ import numpy as np
 
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._tracing.arrays import as_symbols, each, first_symbol, to_number, wrap
+from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
 from exotic_minmax._tracing.forms.primitives import exactly, fold, is_defined, operation, range_of, undefined
 from exotic_minmax._tracing.library import traced_class
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, call_form, traced_form
-from exotic_minmax._tracing.symbols import Symbol, choice
+from exotic_minmax._tracing.symbols import Symbol
 
 
 def _normal_cdf(z: Any) -> Any:
@@ -85,7 +86,7 @@ def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) 
         a = as_symbols(
             each(lambda entry, weight: entry + np.log(exactly(weight, a)) if weight else -np.inf, a, b)
         )
-    return np.logaddexp.reduce(a, axis=axis, keepdims=keepdims)
+    return np.logaddexp.reduce(a, axis=axis, keepdims=keepdims)  # type: ignore[call-overload]
 
 
 @traced_form("scipy.special.log_softmax")

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._tracing import logic
-from exotic_minmax._tracing.arrays import SymbolArray, as_symbols, each, is_complex, plain
-from exotic_minmax._tracing.dispatch import REARRANGING
+from exotic_minmax._tracing.arrays import SymbolArray, as_symbols, each, is_complex, may_be_integer, plain
+from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.forms.python import BUILTINS
 from exotic_minmax._tracing.library import NUMBERS, Proxy, real
 from exotic_minmax._tracing.merging.syntax import expose_branches
@@ -20,14 +20,12 @@ from exotic_minmax._tracing.origins import Origin, home_of
 from exotic_minmax._tracing.refusal import refusals
 from exotic_minmax._tracing.registry import traced_form
 from exotic_minmax._tracing.source import nested, recompiled
-from exotic_minmax._tracing.symbols import Comparison, Symbol, Traced, choice, condition_of, is_truth
+from exotic_minmax._tracing.symbols import Comparison, Symbol, Traced, condition_of, is_truth
+from exotic_minmax._tracing.unknown import is_rearranging
 
 _PURE = (abs, bool, enumerate, int, len, list, pow, range, reversed, sum, tuple, zip, *BUILTINS.values())
-_PURE_NAMES = (REARRANGING | {"zeros", "ones", "eye", "arange", "outer", "cross"}) - {
-    "copyto",
-    "fill_diagonal",
-    "put",
-}
+_MAKERS = (np.zeros, np.ones, np.eye, np.arange, np.outer, np.cross)
+_WRITERS = (np.copyto, np.fill_diagonal, np.put)
 _SCALARS = (Traced, float, int, complex, np.number, np.bool_)
 _differences = np.frompyfunc(operator.is_not, 2, 1)
 _UNSET = object()  # in a variable that has no value yet
@@ -68,7 +66,10 @@ def _merged(test: Comparison, a: Any, b: Any, sources: _Sources) -> Any:
     if isinstance(a, _SCALARS) and isinstance(b, _SCALARS) and is_truth(a) == is_truth(b):
         if is_complex(a) != is_complex(b):
             raise _CannotMerge
-        return _perhaps_pythons(choice(test, a, b), a, b)
+        merged = choice(test, a, b)
+        if isinstance(merged, Symbol) and (may_be_integer(a) or may_be_integer(b)):
+            test.recorder.integers.add(merged.node)
+        return _perhaps_pythons(merged, a, b)
     if type(a) is tuple is type(b):
         return tuple(_merged(test, p, q, sources) for p, q in zip(a, b, strict=True))
     if isinstance(a, SymbolArray) and isinstance(b, SymbolArray) and a.shape == b.shape:
@@ -231,11 +232,8 @@ class Merger:
             return _without_output(function)
         if type(function) is Proxy:
             known = real(function)
-            if (
-                isinstance(known, np.ufunc)
-                or traced_form.get(known)
-                or getattr(known, "__name__", "") in _PURE_NAMES
-            ):
+            is_pure = known in _MAKERS or (is_rearranging(known) and known not in _WRITERS)
+            if is_pure or isinstance(known, np.ufunc) or traced_form.get(known):
                 return _without_output(function)
         elif getattr(function, "__code__", None) in self._watched:
             return function
