@@ -5,8 +5,13 @@
 # slopes then hold along changes that keep that form, which are all that the operands can make.
 # Every bound takes approximate eigenvectors and checks them in intervals: poor ones make it weak, never false.
 
+cdef extern from *:
+    """
+    #define MAX_ROWS 32  /* the work space is on the stack */
+    """
+    enum: MAX_ROWS
+
 cdef enum:
-    MAX_ROWS = 32
     MAX_SWEEPS = 40  # of Jacobi's method, which converges quadratically and needs about 6
 
 LARGEST_EIGENPROBLEM = MAX_ROWS
@@ -80,13 +85,39 @@ cdef bint diagonalize(Eigensystem* s) noexcept nogil:
 
 # Floating point
 
-cdef bint diagonalize_values(Eigensystem* s, int count, const int* at, const double* w) noexcept nogil:
+cdef struct LastSolved:
+    int count
+    double[MAX_ROWS * MAX_ROWS] operands
+    Eigensystem system
+
+cdef extern from *:
+    """
+    #ifdef _MSC_VER
+    #define THREAD_LOCAL __declspec(thread)
+    #else
+    #define THREAD_LOCAL _Thread_local
+    #endif
+    static THREAD_LOCAL double last_solved[4 * MAX_ROWS * MAX_ROWS];  /* room for a LastSolved */
+    """
+    double* last_solved
+
+
+cdef Eigensystem* diagonalize_values(int count, const int* at, const double* w) noexcept nogil:
+    """NULL if the matrix is not finite. A Hessian asks for one matrix many times, so the last is kept."""
+    cdef LastSolved* last = <LastSolved*> last_solved
+    cdef Eigensystem* s = &last.system
+    cdef bint is_known = last.count == count
     cdef int i, j
     set_shape(s, count, w[at[0]], w[at[1]])
-    for i in range(s.n):
-        for j in range(i + 1):
-            s.matrix[i][j] = w[at[packed(i, j)]]
-    return diagonalize(s)
+    for i in range(2, count):
+        is_known &= last.operands[i] == w[at[i]]
+        last.operands[i] = w[at[i]]
+    if not is_known:
+        for i in range(s.n):
+            for j in range(i + 1):
+                s.matrix[i][j] = w[at[packed(i, j)]]
+        last.count = count if diagonalize(s) else 0
+    return s if last.count else NULL
 
 
 cdef void add_outer(int n, const int* at, const double* u, const double* v, double weight, double* bar) noexcept nogil:
@@ -98,23 +129,23 @@ cdef void add_outer(int n, const int* at, const double* u, const double* v, doub
 
 
 cdef double eigenvalue(int count, const int* at, const double* w) noexcept nogil:
-    cdef Eigensystem s
-    return s.values[s.first] if diagonalize_values(&s, count, at, w) else NAN
+    cdef Eigensystem* s = diagonalize_values(count, at, w)
+    return s.values[s.first] if s != NULL else NAN
 
 
 cdef void eigenvalue_backward(int count, const int* at, const double* w, double weight, double* bar) noexcept nogil:
-    cdef Eigensystem s
-    if diagonalize_values(&s, count, at, w):
+    cdef Eigensystem* s = diagonalize_values(count, at, w)
+    if s != NULL:
         add_outer(s.n, at, s.vectors[s.first], s.vectors[s.first], weight, bar)
 
 
 cdef void eigenvalue_add_bend(int count, const int* at, const double* w, const double* tangent, double weight, double* bar) noexcept nogil:
     """Second-order perturbation. An eigenvalue that ties with the wanted one makes a kink, not a bend."""
-    cdef Eigensystem s
+    cdef Eigensystem* s = diagonalize_values(count, at, w)
     cdef double[MAX_ROWS] pushed, turn
     cdef double gap
     cdef int i, j
-    if not diagonalize_values(&s, count, at, w):
+    if s == NULL:
         return
     for i in range(s.n):
         pushed[i] = turn[i] = 0
