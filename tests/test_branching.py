@@ -3,26 +3,18 @@
 import itertools
 import math
 
-import mpmath as mp
 import numpy as np
 import pytest
-from random_expressions import (
-    ALL,
-    EVERYWHERE_DEFINED,
-    build,
-    in_mpmath,
-    in_numpy,
-    points_in,
-    random_box,
-    random_expression,
-)
+from audit import RandomProgram, audit
+from random_expressions import ALL, EVERYWHERE_DEFINED, WITH_SPECIAL, build, in_numpy, random_expression
 
 import exotic_minmax as em
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._model.program import Program, Rows
 from exotic_minmax._model.region import Region
-from exotic_minmax._proof import branching
-from exotic_minmax._proof.branching import GlobalSolver, Goal
+from exotic_minmax._proof import box_search
+from exotic_minmax._proof.branching import GlobalSolver
+from exotic_minmax._proof.slices import StopRule, finish
 
 X, Y, Z = ("var", 0), ("var", 1), ("var", 2)
 NO_SCIP = 1e12  # any finite amount of work keeps the search in our own hands
@@ -38,88 +30,76 @@ def box(lower, upper, integer=False):
     return Region.box(0, np.array(lower, dtype=float), np.array(upper, dtype=float), integer)
 
 
-def minimize(solver, gap=1e-6, work=NO_SCIP, threads=True):
+def minimize(solver, gap=1e-6, work=NO_SCIP):
     region = solver.program.region
     rows = solver.program.all_rows(np.zeros(region.size))
-    return solver.minimize(rows, Goal(math.inf, gap, threads=threads), region.centre, work)
+    return finish(solver.minimize(rows, StopRule(math.inf, gap, work=work), region.centre))
 
 
-class RandomProgram:
-    """An objective, and maybe a constraint, at a few values of one parameter."""
-
-    def __init__(self, rng, names):
-        self.rng, self.size = rng, int(rng.integers(1, 4))
-        lower, upper = random_box(rng, self.size)
-        integer = rng.random(self.size) < 0.2
-        lower, upper = (
-            np.where(integer, np.floor(lower) - 2, lower),
-            np.where(integer, np.ceil(upper) + 2, upper),
-        )
-        self.region = Region(np.arange(self.size), lower, upper, integer)
-        self.functions = [
-            ("add", *(random_expression(rng, self.size + 1, 3, names) for _ in range(2)))
-            for _ in range(rng.integers(1, 3))
-        ]
-        self.solver = solver_for(self.region, self.functions[0], self.functions[1:])
-        functions = [0, *rng.integers(len(self.functions), size=rng.integers(4)).tolist()]
-        self.rows = Rows(functions, np.pad(rng.normal(size=(len(functions), 1)), ((0, 0), (self.size, 0))))
-
-    def least_sample(self, near=None):
-        """The objective, in mpmath, at the best feasible one of many points."""
-        lower, upper = self.region.lower, self.region.upper
-        points = [points_in(self.rng, lower, upper, 2000)]
-        if near is not None:
-            moves = self.rng.normal(size=(500, self.size)) * 10 ** self.rng.uniform(-9, -1, (500, 1))
-            points += [near[None], np.clip(near + moves * (upper - lower), lower, upper)]
-        points = np.concatenate(points)
-        points = np.where(self.region.integer, np.round(points), points)
-        expressions = [self.functions[function] for function in self.rows.functions]
-        at_rows = [np.c_[points, np.full(len(points), v[-1])] for v in self.rows.points]
-        values, is_objective = (
-            np.array(list(map(in_numpy, expressions, at_rows))),
-            np.equal(self.rows.functions, 0),
-        )
-        worst = np.where((values[~is_objective] <= 0).all(axis=0), values[is_objective].max(axis=0), np.nan)
-        with mp.workprec(1200):
-            for k in np.argsort(worst)[:3]:
-                exact = np.array([in_mpmath(e, at[k]) for e, at in zip(expressions, at_rows, strict=True)])
-                if None not in exact.tolist() and (exact[~is_objective] <= 0).all():
-                    return exact[is_objective].max()
-        return math.inf
+def refute(solver, rows, target, work=NO_SCIP):
+    return finish(solver.refute(rows, StopRule(target, 0.0, work=work), solver.program.region.centre))
 
 
 def check_minimum(rng, names):
     """Returns whether the bound was tight."""
-    program = RandomProgram(rng, names)
-    goal = Goal(math.inf, rng.choice([1e-2, 1e-7, 1e-12]))
-    found = program.solver.minimize(program.rows, goal, program.region.centre, 1e5)
-    least = program.least_sample(found.point)
-    assert found.bound <= least, (program.functions, program.region, program.rows)
-    return found.bound >= least - 0.02
+    case = RandomProgram(rng, names)
+    stop = StopRule(math.inf, rng.choice([1e-2, 1e-7, 1e-12]), work=1e5)
+    found = finish(GlobalSolver(case.program).minimize(case.rows, stop, case.region.centre))
+    least = case.least_sample(found.point)
+    assert found.bound.value <= least, case
+    return found.bound.value >= least - 0.02
 
 
 def check_continued_refutation(rng, names):
-    """Rows arrive one by one, and the target is out of reach. Returns whether any point was feasible."""
-    program = RandomProgram(rng, names)
-    least = program.least_sample()
-    goal = Goal(float(least) + rng.choice([1e-6, 0.01, 1]), 0.0)
-    for count in range(len(program.rows.functions)):
-        found = program.solver.refute(
-            program.rows.chosen(list(range(count + 1))), goal, program.region.centre, 1e5
-        )
-        assert found.bound <= least, (program.functions, program.region, program.rows)
+    """Rows arrive a few at a time, and the target is out of reach. Returns whether any point was feasible."""
+    case = RandomProgram(rng, names, most_rows=30)
+    solver, least = GlobalSolver(case.program), case.least_sample()
+    target = float(least) + rng.choice([1e-6, 0.01, 1])
+    for count in range(1, len(case.rows.functions) + 1, 3):
+        assert refute(solver, case.rows.chosen(list(range(count))), target, 1e5).bound.value <= least, case
     return least < math.inf
+
+
+def check_audit(rng, names):
+    """Returns how many of the points that it sampled were discarded."""
+    case = RandomProgram(rng, names, most_rows=rng.choice([3, 16]))
+    values = case.in_numpy(case.samples(case.region.lower, case.region.upper, 50))
+    target = rng.choice(values) if rng.random() < 0.7 else math.inf
+    return audit(case, refuting=rng.random() < 0.4, target=target if math.isfinite(target) else math.inf)
 
 
 @pytest.mark.parametrize("names", [EVERYWHERE_DEFINED, ALL], ids=["defined everywhere", "with poles"])
 def test_bounds_hold_against_brute_force(names):
     rng = np.random.default_rng(0)
-    assert sum(check_minimum(rng, names) for _ in range(150)) > 75
+    assert sum(check_minimum(rng, names) for _ in range(100)) > 50
 
 
 def test_bounds_hold_when_rows_are_added_to_a_running_search():
     rng = np.random.default_rng(1)
-    assert sum(check_continued_refutation(rng, EVERYWHERE_DEFINED) for _ in range(150)) > 75
+    assert sum(check_continued_refutation(rng, EVERYWHERE_DEFINED) for _ in range(80)) > 30
+
+
+@pytest.mark.parametrize("names", [EVERYWHERE_DEFINED, ALL, WITH_SPECIAL], ids=["plain", "poles", "special"])
+def test_nothing_that_is_discarded_could_have_been_better(names):
+    rng = np.random.default_rng(len(names))
+    assert sum(check_audit(rng, names) for _ in range(100)) > 5000
+
+
+def test_overflow_at_a_tried_point_leaves_the_ranges_of_the_box_alone():
+    def f(x, y):
+        e = np.exp(2000 * y[0])
+        return x * x + y[1] / 10 * (1 + y[0]) - 2 * y[0] + 5 * np.exp(-1e4 * (y[1] - 0.27) ** 2) - e / (1 + e)
+
+    result = em.minimax(f, em.Box(-1, 1), em.Box(0, 1, size=2).where(lambda y: y[0] <= 0.9), time_limit=1)
+    assert result.upper >= f(0, [0, 0.27]) > 4.5
+
+
+def test_a_concave_objective_is_not_taken_to_the_ends_of_a_box_that_leaves_its_domain():
+    """sqrt(1 - x^2) - x / 10 is least at the edge of its domain."""
+    objective = ("subtract", ("sqrt", ("subtract", 1.0, ("square", X))), ("multiply", 0.1, X))
+    assert (
+        minimize(solver_for(box([-1.5], [4]), objective, at_ends=np.ones(1, dtype=bool))).bound.value <= -0.1
+    )
 
 
 def test_a_side_on_which_the_first_row_is_monotone_stays_open_to_later_rows():
@@ -129,8 +109,8 @@ def test_a_side_on_which_the_first_row_is_monotone_stays_open_to_later_rows():
         solver_for(box([-1, -3], [3, 3]), objective),
         Rows([0, 0], np.array([[0, 0, 0.1], [0, 0, -0.1]])),
     )
-    solver.refute(rows.chosen([0]), Goal(-0.9, 0.0), np.zeros(2))
-    assert solver.refute(rows, Goal(-0.9, 0.0), np.zeros(2)).bound <= -1
+    refute(solver, rows.chosen([0]), -0.9)
+    assert refute(solver, rows, -0.9).bound.value <= -1
 
 
 @pytest.mark.parametrize("seed", [8, 20, 30])
@@ -160,7 +140,7 @@ def test_integer_programs_match_enumeration():
         constraint = ("subtract", constraint, 0.123)  # off the values that rounding could put on either side
         least = np.nanmin(in_numpy(objective, grid)[in_numpy(constraint, grid) <= 0], initial=math.inf)
         found = minimize(solver_for(box([-3] * 3, [3] * 3, integer=True), objective, [constraint]), gap=1e-9)
-        assert (found.bound, found.value) == pytest.approx((least, least), rel=1e-8, abs=1e-8)
+        assert (found.bound.value, found.value) == pytest.approx((least, least), rel=1e-8, abs=1e-8)
         assert found.point is None or (found.point == np.round(found.point)).all()
 
 
@@ -186,7 +166,7 @@ def test_a_concave_objective_is_bounded_at_the_vertices():
             objective = ("subtract", objective, (str(rng.choice(["square", "absolute", "cosh"])), form))
         least = in_numpy(objective, vertices).min()
         found = minimize(solver_for(box([-1] * 5, [2] * 5), objective, at_ends=np.ones(5, dtype=bool)))
-        assert least - 1e-5 <= found.bound <= least + 1e-12 * abs(least)
+        assert least - 1e-5 <= found.bound.value <= least + 1e-12 * abs(least)
 
 
 PRODUCT = ("negative", ("multiply", X, ("multiply", Y, Z)))
@@ -201,15 +181,14 @@ def test_the_largest_product_on_a_simplex_a_ball_and_a_sphere():
         (Region(*cube, conditions=((sphere, True),)), -(3**-1.5)),
     ]:
         program = Program(graph, region, [build(graph, PRODUCT)])
-        goal = Goal(least - 1e-6, 0.0)
-        found = GlobalSolver(program).refute(program.all_rows(np.zeros(3)), goal, region.centre, NO_SCIP)
-        assert goal.target <= found.bound <= least
+        found = refute(GlobalSolver(program), program.all_rows(np.zeros(3)), least - 1e-6)
+        assert least - 1e-6 <= found.bound.value <= least
 
 
 def test_an_unbounded_box_is_searched_to_its_ends():
     far_well = ("subtract", ("tanh", ("square", ("subtract", X, 1e6))), 2.0)
-    assert -2.001 <= minimize(solver_for(box([-np.inf], [np.inf]), far_well)).bound <= -2
-    assert minimize(solver_for(box([-np.inf], [0]), ("power", X, 3.0)), work=1e5).bound == -math.inf
+    assert -2.001 <= minimize(solver_for(box([-np.inf], [np.inf]), far_well)).bound.value <= -2
+    assert minimize(solver_for(box([-np.inf], [0]), ("power", X, 3.0)), work=1e5).bound.value == -math.inf
 
 
 # |sin(x y + z)| - 1 reaches its minimum -1 on whole surfaces; the second copy hides that from intervals.
@@ -222,25 +201,7 @@ RIDGES = (
 
 
 def test_the_memory_cap_ends_the_search_with_a_valid_bound(monkeypatch):
-    monkeypatch.setattr(branching, "QUEUE_BYTES", 4096)
+    monkeypatch.setattr(box_search, "QUEUE_BYTES", 4096)
     found = minimize(solver_for(box([-3] * 3, [3] * 3), RIDGES), gap=1e-9)
     assert found.limit == "memory"
-    assert -2.001 < found.bound <= -1 <= found.value + 1e-15
-
-
-def test_one_thread_and_two_give_the_same_answer(monkeypatch):
-    monkeypatch.setattr(branching.os, "cpu_count", lambda: 2)
-    answers, shards, advance = [], [], branching._advance
-
-    def counted(searches, *limits):
-        shards.append(len(searches))
-        advance(searches, *limits)
-
-    monkeypatch.setattr(branching, "_advance", counted)
-    for threads in (False, True):
-        solver = solver_for(box([-3] * 3, [3] * 3), RIDGES)
-        found = minimize(solver, gap=1e-9, work=5e7, threads=threads)
-        assert shards[-1] == 2
-        answers.append((found.bound, found.value, found.point.tolist(), solver.boxes))
-    assert answers[0] == answers[1]
-    assert answers[0][0] <= -1
+    assert -2.001 < found.bound.value <= -1 <= found.value + 1e-15

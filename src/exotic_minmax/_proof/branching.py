@@ -1,29 +1,30 @@
-"""The global minimum of a finite program: our branch and bound, then SCIP where that is too slow."""
+"""The global minimum of a finite program: our branch and bound, in turns with SCIP where that is slow."""
 
-import functools
 import math
-import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats
-from exotic_minmax._expression.graph import ONE
-from exotic_minmax._expression.operations import ADD, SUB
-from exotic_minmax._kernels.core import Brancher, Monomials, Variable, clock
-from exotic_minmax._model.program import INEQUALITY, Program, Rows
-from exotic_minmax._proof.bound import NO_LOWER, Bound
+from exotic_minmax._kernels.core import clock
+from exotic_minmax._model.program import Program, Rows, descend
+from exotic_minmax._proof.bound import NO_LOWER, SOLVER, Bound
+from exotic_minmax._proof.box_search import BoxSearch
+from exotic_minmax._proof.formulation import formulate, lifted
 from exotic_minmax._proof.mint import at_least
 from exotic_minmax._proof.slices import Resumable, Slice, StopRule
 
-QUEUE_BYTES = 256 * 2**20
-_SHARDS = 2  # fixed, so that the answer does not depend on the number of cores
-_LOW_DIMENSION = 4
-_SLICE_WORK = 2e7  # in arithmetic operations, roughly: some tens of milliseconds
-_WORK_BEFORE_SCIP = 1e8
-_FIRST_SLICE = 512  # boxes
-_GRACE_SECONDS = 0.1
-_ORDERS = {1: 8, 2: 5, 3: 4, 4: 3}
+if TYPE_CHECKING:
+    from exotic_minmax._proof.scip import Scip
+
+_LOW_DIMENSION = 4  # up to it, SCIP has not been seen to do better
+_WORK_BEFORE_SCIP = 2e8
+_LEAST_PROGRESS = 0.02  # counted for each engine on top of its own, so that neither starves
+_MOST_UNEVEN = 4  # the ratio of the two engines' work in one turn
+_LAST_SECONDS = (
+    0.3  # an unfinished bound from SCIP goes out only so near to the deadline: it may yet be contradicted
+)
 
 
 @dataclass(frozen=True)
@@ -34,42 +35,17 @@ class Minimum:
     limit: str = ""  # "memory" or "work", if one ended the search
 
 
-@functools.cache
-def _monomials(dimension: int, order: int) -> Monomials:
-    return Monomials(dimension, order)
-
-
 class GlobalSolver:
     """`at_ends` marks the variables in which the objective is concave and which nothing constrains."""
 
     def __init__(self, program: Program, at_ends: Flags | None = None) -> None:
-        graph, region = program.graph, program.region
-        self.program, self.boxes = program, 0
-        self.nodes, self.kinds = list(program.nodes), list(program.kinds)
-        # A simplex loses its last variable, which turns its equality into an inequality.
-        changes = {}
-        for function, (start, size) in zip(program.own, region.simplices, strict=False):
-            last = graph.binary(
-                SUB, ONE, graph.fold(ADD, map(graph.variable, range(start, start + size - 1)))
-            )
-            changes[graph.variable(start + size - 1)] = last
-            self.nodes[function], self.kinds[function] = graph.negative(last), INEQUALITY
-        if changes:
-            self.nodes = [graph.substitute(node, changes) for node in self.nodes]
-        tapes = [graph.tape(node, region.places) for node in self.nodes]
-        read = {place for tape in tapes for place in tape.inputs()}
-        self.moving = region.lower < region.upper
-        if len(read) < region.size:
-            self.moving &= [place in read for place in region.places.tolist()]
-        self.places = region.places[self.moving]
-        roles = region.integer * int(Variable.INTEGER)  # the others are continuous
-        roles = roles if at_ends is None else np.where(at_ends, int(Variable.AT_AN_END), roles)
-        self.roles = roles[self.moving]
-        all_move = len(self.places) == region.size
-        self.tapes = tapes if all_move else [graph.tape(node, self.places) for node in self.nodes]
-        self._searches: list[Brancher] = []
-        self._prefers_scip = False
+        self.program = program
+        self.form, self._tapes = formulate(program, at_ends)
         self.bound = NO_LOWER  # of the latest search, as of its last slice
+        self.boxes = 0  # that it processed, with the refutations that it continued
+        self._refutation: BoxSearch | None = None
+        self._scip: Scip | None = None
+        self._scip_has_won = False
 
     def minimize(self, rows: Rows, stop: StopRule, hint: Floats) -> Resumable[Minimum]:
         return self._search(rows, stop, hint, refuting=False)
@@ -83,122 +59,108 @@ class GlobalSolver:
         return self._search(rows, stop, hint, refuting=True)
 
     def _search(self, rows: Rows, stop: StopRule, hint: Floats, refuting: bool) -> Resumable[Minimum]:
-        earlier_searches, work = self._searches if refuting else [], stop.work
         region, points = self.program.region, rows.points.copy()
         points[:, region.places] = hint = np.minimum(np.maximum(hint, region.lower), region.upper)
         rows = Rows(rows.functions, points)
-        sizes = [self.tapes[function].size for function in rows.functions]
-        basis = _monomials(len(self.places), _order(len(self.places), len(sizes), max(sizes)))
-        cost = sum(sizes) * (20 + basis.count)
-
-        def new_search(tapes_in_use: bool) -> Brancher:
-            tapes = [tape.clone() for tape in self.tapes] if tapes_in_use else self.tapes
-            search = Brancher(tapes, self.kinds, *rows, self.roles, basis, QUEUE_BYTES // _SHARDS)
-            search.begin(
-                region.lower[self.moving], region.upper[self.moving], not (earlier_searches or searches)
+        if refuting and self.program.own:  # boxes note rows by number, and scenarios come later
+            rows = rows.chosen(
+                np.argsort(np.less(rows.functions, self.program.own[0]), kind="stable").tolist()
             )
-            search.target, search.gap, search.share, search.refuting = (
-                stop.target,
-                stop.gap,
-                stop.share,
-                refuting,
-            )
-            return search
-
-        searches: list[Brancher] = []
-        searches += [new_search(k > 0) for k in range(len(earlier_searches) or 1)]
-        for search, earlier in zip(searches, earlier_searches, strict=False):
-            search.take_over(earlier)
-        first = searches[0]
+        search = BoxSearch(
+            self.form, self._tapes, rows, stop, refuting, self._refutation if refuting else None
+        )
         if refuting:
-            self._searches = searches
+            self._refutation = search
         else:
-            first.offer(hint[self.moving])
-        may_hand_over = len(self.places) > _LOW_DIMENSION and work == math.inf and region.is_bounded
-        step, spent, limit = _FIRST_SLICE, 0, ""
+            search.hint = self._restricted(hint)
+        self.bound = at_least(search.bound)
+        may_use_scip = len(self.form.places) > _LOW_DIMENSION and stop.work == math.inf and region.is_bounded
+        try:
+            yield from self._advance(
+                search, stop, 0 if may_use_scip and self._scip_has_won else _WORK_BEFORE_SCIP
+            )
+            if may_use_scip and not _has_ended(search, stop):
+                yield from self._take_turns(search, rows, stop, hint, refuting)
+            if self.bound.basis is not SOLVER and not _has_ended(search, stop):
+                yield from self._advance(search, stop, math.inf)
+        finally:
+            search.recall()
+        limit = (
+            "memory" if search.is_full else "work" if search.work >= stop.work and not search.is_over else ""
+        )
+        point = None if search.point is None else lifted(self.program, self.form, search.point, hint)
+        return Minimum(self.bound, point, search.steering.value, limit)
+
+    def _restricted(self, point: Floats) -> Floats:
+        region = self.program.region
+        return (np.where(region.integer, point.round(), point) if region.has_integers else point)[
+            self.form.moving
+        ]
+
+    def _advance(self, search: BoxSearch, stop: StopRule, work: float) -> Resumable[None]:
+        """Our own search: one slice, and more until it has done so much work."""
+        until = search.work + work
         while True:
-            if not refuting and math.isfinite(first.best):  # no bound can be closer than rounding allows
-                first.gap = max(first.gap, 16 * first.rounding_at_best())
-            before, was = sum(search.boxes for search in searches), min(search.bound for search in searches)
-            # Out of time, a search still gets a moment, or its bound would be that of the whole box.
-            deadline = stop.deadline + _GRACE_SECONDS * (step == _FIRST_SLICE)
-            _advance(searches, min(step, int(_SLICE_WORK / cost) + 1), deadline, stop.workers != 1)
-            done = sum(search.boxes for search in searches) - before
-            self.boxes, spent, step = self.boxes + done, spent + cost * done, min(2 * step, 1 << 20)
-            leader = min(searches, key=lambda search: -math.inf if math.isnan(search.best) else search.best)
-            limit = "memory" if any(search.full for search in searches) else "work" if spent > work else ""
-            queued = sum(search.queued for search in searches)
-            self.bound = at_least(min(search.bound for search in searches))
-            found = Minimum(self.bound, self._lift(leader, hint), leader.best, limit)
-            if (
-                not queued
-                or limit
-                or math.isnan(leader.best)
-                or (refuting and leader.best < stop.target)
-                or clock() > stop.deadline
-            ):
-                return found
-            closed = (found.bound.value - was) / max(first.threshold - was, 1e-300)
-            yield Slice(cost * done, closed if 0 <= closed <= 1 else 0.0)
-            if may_hand_over and (spent > _WORK_BEFORE_SCIP or self._prefers_scip):
-                may_hand_over, answer = False, self._ask_scip(rows, stop, found)
-                if answer is not None:
-                    return answer
-            if len(searches) < _SHARDS and spent > _SLICE_WORK / 4:
-                searches += [new_search(True) for _ in range(_SHARDS - 1)]
-            _synchronize(searches, leader)
+            was, done = search.bound, search.advance()
+            self.bound, self.boxes = at_least(search.bound), search.boxes
+            if _has_ended(search, stop):
+                return
+            yield Slice(done, _share_closed(was, search.bound, search.steering.threshold))
+            if search.work >= until:
+                return
 
-    def _lift(self, search: Brancher, hint: Floats) -> Floats | None:
-        if search.best == math.inf:
-            return None
-        region, point = self.program.region, hint.copy()
-        point[self.moving] = search.minimizer
-        for start, size in region.simplices:
-            run = point[region.run(start, size)]
-            run[-1] = max(1 - run[:-1].sum(), 0)
-        return point
+    def _take_turns(
+        self, search: BoxSearch, rows: Rows, stop: StopRule, hint: Floats, refuting: bool
+    ) -> Resumable[None]:
+        """Until the search ends, or SCIP drops out. Each engine is credited for raising the better bound."""
+        from exotic_minmax._proof.scip import Job, Scip
 
-    def _ask_scip(self, rows: Rows, stop: StopRule, found: Minimum) -> Minimum | None:
-        from exotic_minmax._proof.scip import minimize_with_scip
+        scip = self._scip = self._scip or Scip()
+        theirs, our_progress, their_progress, self._scip_has_won = -math.inf, 0.0, 0.0, False
+        work = scip.begin(Job(self.form, rows, search.steering, refuting), stop)
+        try:
+            while work and not _has_ended(search, stop):
+                was, ratio = (
+                    max(search.bound, theirs),
+                    (_LEAST_PROGRESS + our_progress) / (_LEAST_PROGRESS + their_progress),
+                )
+                yield from self._advance(search, stop, work * min(max(ratio, 1 / _MOST_UNEVEN), _MOST_UNEVEN))
+                our_progress = our_progress / 2 + _share_closed(was, search.bound, search.steering.threshold)
+                report = None if search.is_over else (yield from scip.report())
+                if report is None:
+                    break
+                if report.point is not None:
+                    search.hint = self._polished(rows, report.point, hint, stop.deadline)
+                    search.advance()
+                if report.bound > search.steering.value:
+                    return
+                closed = _share_closed(max(was, search.bound), report.bound, search.steering.threshold)
+                theirs, their_progress, work = report.bound, their_progress / 2 + closed, report.work
+                self._scip_has_won = theirs >= search.steering.threshold > search.bound
+                is_last = self._scip_has_won or clock() > stop.deadline - _LAST_SECONDS
+                self.bound = at_least(search.bound).tighter(at_least(theirs, SOLVER) if is_last else NO_LOWER)
+                if is_last or report.is_last:
+                    return
+                yield Slice(work, closed)
+            if clock() > stop.deadline and theirs <= search.steering.value:
+                self.bound = at_least(search.bound).tighter(at_least(theirs, SOLVER))
+        finally:
+            scip.end()
 
-        answer = minimize_with_scip(self.program, rows, stop, found)
-        self._prefers_scip = answer is not None
-        return answer and replace(answer, bound=answer.bound.tighter(found.bound))
-
-
-def _order(dimension: int, rows: int, size: int) -> int:
-    """High orders pay where one function must be bounded tightly in few variables."""
-    order = _ORDERS.get(dimension, 2 if dimension <= 24 else 1)
-    if rows > 8:
-        order = min(order, 3 if dimension <= 2 else 2)
-    while order and math.comb(dimension + order, order) * size > 2e7:
-        order -= 1
-    return order
+    def _polished(self, rows: Rows, point: Floats, hint: Floats, deadline: float) -> Floats:
+        """SCIP's points may be a tolerance outside."""
+        region, start = self.program.region, lifted(self.program, self.form, point, hint)
+        start = np.clip(np.where(region.integer, start.round(), start), region.lower, region.upper)
+        box = np.where(region.integer, start, region.lower), np.where(region.integer, start, region.upper)
+        return self._restricted(
+            descend(self.program.descent(convex=False), rows, start, box, deadline, margin=1e-12).x
+        )
 
 
-def _advance(searches: list[Brancher], boxes: int, deadline: float, threaded: bool) -> None:
-    if len(searches) == 1 or not threaded or (os.cpu_count() or 1) < 2:
-        for search in searches:
-            search.run(boxes, deadline)
-        return
-    import threading
-
-    threads = [threading.Thread(target=search.run, args=(boxes, deadline)) for search in searches[1:]]
-    for thread in threads:
-        thread.start()
-    try:
-        searches[0].run(boxes, deadline)
-    finally:
-        for thread in threads:
-            thread.join()
+def _has_ended(search: BoxSearch, stop: StopRule) -> bool:
+    return search.is_over or search.work >= stop.work or clock() > stop.deadline
 
 
-def _synchronize(searches: list[Brancher], leader: Brancher) -> None:
-    """Between slices, share the best point and even out the most promising boxes."""
-    fullest = max(searches, key=lambda search: search.queued)
-    for search in searches:
-        search.gap = searches[0].gap
-        if search is not leader and math.isfinite(leader.best):
-            search.offer(leader.minimizer)
-        if 2 * search.queued < min(fullest.queued, 4096):
-            fullest.share_with(search)
+def _share_closed(was: float, now: float, aim: float) -> float:
+    share = (now - was) / max(aim - was, 1e-300)
+    return min(share, 1.0) if share > 0 else 0.0

@@ -1,225 +1,129 @@
-"""Hand a finite program to SCIP, factored as it was written, and check what comes back."""
+"""SCIP, in a process of its own.
 
-import math
-import operator
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+Its LP solver writes to standard error past every setting, and a step of it cannot be cut short. A child
+process leaves this one's streams, signals and interpreter lock alone, and can be ended at any moment.
+It pauses after each slice of counted work, so its reports do not depend on the clock.
+"""
 
-import numpy as np
-import pyscipopt as scip
-from pyscipopt.scip import buildGenExprObj
+import contextlib
+import pickle
+import subprocess
+import sys
+import threading
+import weakref
+from queue import Empty, SimpleQueue
+from typing import IO, Any, NamedTuple
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._expression import operations as ops
 from exotic_minmax._kernels.core import clock
-from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows, descend
-from exotic_minmax._proof.bound import SOLVER
-from exotic_minmax._proof.branching import Minimum
-from exotic_minmax._proof.mint import at_least
-from exotic_minmax._proof.slices import StopRule
+from exotic_minmax._model.program import Rows
+from exotic_minmax._proof.formulation import Formulation
+from exotic_minmax._proof.parcels import Steering, cores_for
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule
 
-_FEASIBILITY = 1e-9
-_SMALLEST, _LARGEST = 1e-6, 1e9  # beyond these SCIP rounds parts of a function away, such as a narrow spike
-_MEMORY_MB = 2048
-_MAX_NODES = 200_000
-
-
-def _tanh(a: Any) -> Any:
-    return 1 - 2 / (scip.exp(2 * a) + 1)
+SLICE_WORK = 1e8
+_START_WORK = 3e8  # what a new interpreter and its imports cost
+_PAUSE_SECONDS = 0.1
+_START = "import sys; sys.path[:] = sys.argv[1:]; from exotic_minmax._proof.scip_solver import serve; serve()"
 
 
-_UNARY: dict[int, Callable[[Any], Any]] = {
-    ops.ABS: abs,
-    ops.SQR: lambda a: a**2,
-    ops.SQRT: scip.sqrt,
-    ops.EXP: scip.exp,
-    ops.LOG: scip.log,
-    ops.SIN: scip.sin,
-    ops.COS: scip.cos,
-    ops.TAN: lambda a: scip.sin(a) / scip.cos(a),
-    ops.TANH: _tanh,
-    ops.SINH: lambda a: (scip.exp(a) - scip.exp(-a)) / 2,
-    ops.COSH: lambda a: (scip.exp(a) + scip.exp(-a)) / 2,
-}
-_LINEAR = {ops.ADD: operator.add, ops.SUB: operator.sub, ops.MUL: operator.mul, ops.DIV: operator.truediv}
+class Job(NamedTuple):
+    form: Formulation
+    rows: Rows
+    steering: Steering
+    refuting: bool
 
 
-class _Unsupported(Exception):
-    pass
+class Report(NamedTuple):
+    bound: float  # up to SCIP's tolerances
+    point: Floats | None  # a new best one
+    work: float
+    is_last: bool
 
 
-class _Translator:
-    """Every nonlinear operation gets a variable of its own, so that nothing is multiplied out."""
+class Scip:
+    """The process is sent a job, then True for each further slice. If it finishes, it stays for the next."""
 
-    def __init__(self, program: Program, deadline: float) -> None:
-        self.program, self.deadline, self.model = program, deadline, scip.Model()
-        region = program.region
-        bounds = zip(region.lower.tolist(), region.upper.tolist(), region.integer.tolist(), strict=True)
-        self.variables = [self._variable(*bound) for bound in bounds]
-        self.of_place = dict(zip(region.places.tolist(), self.variables, strict=True))
+    def __init__(self) -> None:
+        self._messages: SimpleQueue[Any] = SimpleQueue()
+        self._reports: SimpleQueue[Report | None] = SimpleQueue()
+        self._finalizer: weakref.finalize[Any, Any] | None = None
+        self._is_busy = self._runs_ahead = False
+        self._due: Any = None  # the message that starts the next slice, if it is yet to be sent
+        self._deadline = 0.0
 
-    def _variable(self, lo: float, hi: float, whole: bool) -> Any:
-        if whole or 1e-2 < hi - lo < 1e3:
-            return self.model.addVar(lb=lo, ub=hi, vtype="I" if whole else "C")
-        return lo / 2 + hi / 2 + (hi / 2 - lo / 2) * self.model.addVar(lb=-1, ub=1)
+    def begin(self, job: Job, stop: StopRule) -> float:
+        """Returns the work until the first report; 0 if SCIP cannot be started."""
+        self._deadline, self._runs_ahead = stop.deadline, cores_for(stop.workers) > 1
+        work = SLICE_WORK if self._finalizer else _START_WORK
+        self._is_busy = True
+        self._ask(pickle.dumps(job))
+        return work if sys.executable and not getattr(sys, "frozen", False) else 0
 
-    def named(self, expression: Any, span: tuple[float, float]) -> Any:
-        if isinstance(expression, scip.Variable):
-            return expression
-        if not _SMALLEST <= max(-span[0], span[1]) <= _LARGEST:
-            raise _Unsupported
-        variable = self.model.addVar(lb=span[0], ub=span[1])
-        self.model.addCons(expression - variable == 0)
-        return variable
+    def _ask(self, message: bytes) -> None:
+        self._due = message
+        if self._runs_ahead:
+            self._send()
 
-    def row(self, function: int, point: Floats) -> Any:
-        graph, region, tape = self.program.graph, self.program.region, self.program.tapes[function]
-        lower, upper = point.copy(), point.copy()
-        lower[region.places], upper[region.places] = region.lower, region.upper
-        spans, (nodes, first_free) = tape.node_ranges(lower, upper), tape.nodes()
-        built: dict[int, Any] = {node: spans[node][0] / 2 + spans[node][1] / 2 for node in nodes[:first_free]}
-        names: dict[int, Any] = {}
+    def _send(self) -> None:
+        if self._finalizer is None and sys.executable and not getattr(sys, "frozen", False):
+            self._start()
+        self._messages.put(self._due)
+        self._due = None
 
-        def name(node: int) -> Any:
-            if node not in names:
-                names[node] = self.named(built[node], spans[node])
-            return names[node]
-
-        for node in nodes[first_free:]:
-            if clock() > self.deadline:
-                raise _Unsupported
-            op, a, b = graph.op[node], graph.left[node], graph.right[node]
-            if op == ops.VAR:
-                built[node] = self.of_place[a]
-                continue
-            fixed_a, fixed_b = isinstance(built[a], float), isinstance(built[b], float)
-            if any(fixed and not abs(built[k]) < 1e3 * _LARGEST for fixed, k in ((fixed_a, a), (fixed_b, b))):
-                raise _Unsupported
-            steep = (
-                b if op == ops.DIV else a if op == ops.LOG or (op == ops.POW and spans[b][0] < 0) else None
-            )
-            if (
-                steep is not None
-                and not isinstance(built[steep], float)
-                and _nearness(spans[steep]) < _SMALLEST
-            ):
-                raise _Unsupported
-            if op == ops.NEG:
-                built[node] = -built[a]
-            elif op in (ops.ADD, ops.SUB) or (op in _LINEAR and fixed_b) or (op == ops.MUL and fixed_a):
-                built[node] = _LINEAR[op](built[a], built[b])
-            elif op in (ops.MAX, ops.MIN):
-                gap = self.named(built[a] - built[b], (spans[a][0] - spans[b][1], spans[a][1] - spans[b][0]))
-                size = self.named(abs(gap), (0, max(spans[a][1] - spans[b][0], spans[b][1] - spans[a][0])))
-                built[node] = (built[a] + built[b] + (size if op == ops.MAX else -size)) / 2
-            elif op in (ops.MUL, ops.SQR):
-                # Quadratic terms stay in their sum, where SCIP sees its curvature. Only a product with
-                # a single variable is multiplied out, since that adds no terms.
-                expands = _is_single(built[a]) or _is_single(built[b])
-                first, second = (built[k] if expands and built[k].degree() <= 1 else name(k) for k in (a, b))
-                built[node] = first * second
-            else:
-                first, second = (built[k] if isinstance(built[k], float) else name(k) for k in (a, b))
-                built[node] = self.named(_nonlinear(op, first, second, spans[a]), spans[node])
-        return built[nodes[-1]]
-
-
-def _nearness(span: tuple[float, float]) -> float:
-    """How far a range keeps from 0."""
-    return max(span[0], -span[1], 0)
-
-
-def _is_single(expression: Any) -> bool:
-    return bool(expression.degree() <= 1 and sum(len(term) for term in expression.terms) <= 1)
-
-
-def _nonlinear(op: int, a: Any, b: Any, span: tuple[float, float]) -> Any:
-    if op in _UNARY:
-        return _UNARY[op](buildGenExprObj(a))
-    if op == ops.DIV:
-        return a / buildGenExprObj(b)
-    if op == ops.POW and isinstance(b, float):
-        return buildGenExprObj(a) ** b
-    if op == ops.POW and span[0] > 0:
-        return scip.exp(b * (math.log(a) if isinstance(a, float) else scip.log(a)))
-    raise _Unsupported
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """SCIP's LP solver writes warnings past `hideOutput`. SCIP holds the interpreter lock while it runs."""
-    with open(os.devnull, "w") as sink:
-        saved = os.dup(2)
-        os.dup2(sink.fileno(), 2)
+    def _start(self) -> None:
+        self._messages, self._reports = SimpleQueue(), SimpleQueue()
         try:
-            yield
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)
-
-
-def minimize_with_scip(program: Program, rows: Rows, stop: StopRule, known: Minimum) -> Minimum | None:
-    """None if SCIP cannot take the program, fails, or contradicts a point that we have evaluated."""
-    if sum(program.tapes[function].size for function in rows.functions) > _MAX_NODES:
-        return None
-    size = next((abs(v) for v in (known.value, stop.target) if math.isfinite(v)), 1.0)
-    unit = min(
-        max(stop.gap * 1e6, size * 1e-3, 1e-9), max(size, 1.0)
-    )  # SCIP's tolerances are absolute near 0
-    try:
-        translator = _Translator(program, stop.deadline)
-        model = translator.model
-        level = model.addVar(lb=None, obj=1)
-        for function, point in zip(*rows, strict=True):
-            row, kind = translator.row(function, point) + 0 * level, program.kinds[function]
-            model.addCons(
-                row / unit <= level if kind == OBJECTIVE else row == 0 if kind == EQUALITY else row <= 0
+            process = subprocess.Popen(
+                [sys.executable, "-c", _START, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
             )
-        model.hideOutput()
-        model.setParams(
-            {
-                "numerics/feastol": _FEASIBILITY,
-                "limits/memory": _MEMORY_MB,
-                "limits/absgap": stop.gap / unit / 2,
-            }
-        )
-        model.setParam("limits/time", min(max(stop.deadline - clock(), 0), 1e9))
-        if math.isfinite(stop.target):
-            model.setParam("limits/dual", stop.target / unit)
-        with _silenced():
-            model.optimize()
-        status, bound = model.getStatus(), model.getDualbound()
-        point = (
-            np.array([model.getVal(variable) for variable in translator.variables])
-            if model.getNSols()
-            else None
-        )
-    except Exception:  # PySCIPOpt raises plain exceptions, for LP errors among others
+        except OSError:
+            self._reports.put(None)
+            return
+        threading.Thread(target=_converse, args=(process, self._messages, self._reports), daemon=True).start()
+        self._finalizer = weakref.finalize(self, _dismiss, process, self._messages)
+
+    def report(self) -> Resumable[Report | None]:
+        """None if the process fails, or at the deadline. The pauses while it waits count for nothing."""
+        if self._due is not None:
+            self._send()
+        while clock() <= self._deadline:
+            try:
+                report = self._reports.get(timeout=min(_PAUSE_SECONDS, max(self._deadline - clock(), 0)))
+            except Empty:
+                yield Slice(0.0)
+                continue
+            if report is not None and report.is_last:
+                self._is_busy = False
+            elif report is not None:
+                self._ask(pickle.dumps(True))
+            return report
         return None
-    if status == "userinterrupt":
-        raise KeyboardInterrupt
-    if status in ("unbounded", "inforunbd", "unknown"):
-        return None
-    bound = (
-        math.copysign(math.inf, bound)
-        if abs(bound) >= 1e19
-        else (bound - _FEASIBILITY * (1 + abs(bound))) * unit
-    )
-    best = known
-    if point is not None:
-        region = program.region
-        point = np.clip(np.where(region.integer, point.round(), point), region.lower, region.upper)
-        box = np.where(region.integer, point, region.lower), np.where(region.integer, point, region.upper)
-        polished = descend(program.descent(convex=False), rows, point, box, stop.deadline + 0.1)
-        if polished.violation <= 1e-10 and polished.value < known.value:
-            best = Minimum(known.bound, polished.x, polished.value)
-    if bound > best.value + stop.gap:
-        return None
-    return Minimum(
-        at_least(min(bound, best.value), SOLVER),
-        best.point,
-        best.value,
-        "memory" if status == "memlimit" else "",
-    )
+
+    def end(self) -> None:
+        if self._is_busy and self._finalizer is not None:
+            self._finalizer()
+            self._finalizer = None
+
+
+def _converse(
+    process: "subprocess.Popen[bytes]",
+    messages: "SimpleQueue[bytes | None]",
+    reports: "SimpleQueue[Report | None]",
+) -> None:
+    pipes: tuple[IO[bytes], IO[bytes]] = process.stdin, process.stdout  # type: ignore[assignment]
+    with contextlib.suppress(Exception), pipes[0], pipes[1]:
+        while (message := messages.get()) is not None:
+            pipes[0].write(message)
+            pipes[0].flush()
+            reports.put(pickle.load(pipes[1]))
+    reports.put(None)
+
+
+def _dismiss(process: "subprocess.Popen[bytes]", messages: "SimpleQueue[bytes | None]") -> None:
+    messages.put(None)
+    process.kill()
+    process.wait()

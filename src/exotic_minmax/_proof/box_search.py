@@ -1,0 +1,140 @@
+"""Our own branch and bound, a slice at a time.
+
+A long search keeps a window of parcels under way. It takes in their outcomes in the order in which it made
+them, and sizes them by counted work alone, so its course does not depend on who runs them.
+
+Invariant: no feasible point has a value below the least bound of the queue and of the parcels in the window.
+"""
+
+import math
+from collections import deque
+from typing import TYPE_CHECKING
+
+from exotic_minmax._arrays import Floats
+from exotic_minmax._kernels.core import BoxQueue, Tape
+from exotic_minmax._model.program import Rows
+from exotic_minmax._proof.formulation import Formulation
+from exotic_minmax._proof.parcels import Lanes, Outcome, Parcel, Steering, run, run_in_place
+from exotic_minmax._proof.slices import StopRule
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
+
+QUEUE_BYTES = 256 * 2**20
+_FIRST_WORK = 2e6
+_SLICE_WORK = 2e7
+_WORK_BEFORE_PARCELS = 3e7
+_PARCEL_WORK = 3e7  # at most: long enough to hide the cost of sending one, short enough to keep limits
+_PARCELS_SO_FAR = 32  # a parcel is at most this share of the work so far
+_WORK_AHEAD = 0.5  # the window's work, against that so far; it is lost if a better point ends the search
+_WIDEST_WINDOW = 64
+_DESCENDANTS = 4  # a parcel has work for about so many boxes for each that it is given
+_GRACE_SECONDS = 0.1  # out of time, a search still gets a moment, or its bound would be that of the whole box
+
+
+class BoxSearch:
+    """`earlier` is a refutation to go on from, on the same formulation."""
+
+    def __init__(
+        self,
+        form: Formulation,
+        tapes: list[Tape],
+        rows: Rows,
+        stop: StopRule,
+        refuting: bool,
+        earlier: "BoxSearch | None",
+    ) -> None:
+        self._form, self._rows, self._stop, self._refuting = form, rows, stop, refuting
+        self._brancher = form.brancher(tapes, rows, refuting)
+        self._window: deque[tuple[Parcel, Future[Outcome] | None]] = deque()
+        self._lanes: Lanes | None = None
+        self.steering = Steering(math.inf, math.inf, stop.gap, stop.share, stop.target)
+        self.point: Floats | None = None  # the best one found
+        self.hint: Floats | None = None  # a point to try at the next slice
+        self.work = 0.0  # of this search
+        if earlier is None:
+            self._queue: BoxQueue = self._brancher.whole_queue(QUEUE_BYTES)
+            self._all_work, self.boxes = 0.0, 0
+        else:
+            earlier.recall()
+            self._queue, self._all_work, self.boxes = earlier._queue, earlier._all_work, earlier.boxes
+            earlier._queue = BoxQueue(self._queue.length, 0, floor=self._queue.bound)
+
+    @property
+    def bound(self) -> float:
+        return min([self._queue.bound, *(parcel.boxes.bound for parcel, _ in self._window)])
+
+    @property
+    def is_full(self) -> bool:
+        return self._queue.full
+
+    @property
+    def is_over(self) -> bool:
+        value = self.steering.value
+        is_refuted = math.isnan(value) or (self._refuting and value < self._stop.target)
+        return is_refuted or self.is_full or not (self._queue.size or self._window)
+
+    def advance(self) -> float:
+        """Returns the work done."""
+        before = self.work
+        if (
+            not self.work
+            or self.hint is not None
+            or self._all_work < _WORK_BEFORE_PARCELS
+            or self._stop.work < math.inf
+        ):
+            work = min(max(self.work, _FIRST_WORK), _SLICE_WORK, self._stop.work - self.work)
+            deadline = self._stop.deadline + _GRACE_SECONDS * (not self.work)
+            hint, self.hint = self.hint, None
+            self._take_in(
+                run_in_place(self._brancher, Parcel(self._queue, self.steering, work), deadline, hint)
+            )
+        else:
+            while self.work < before + _SLICE_WORK and not self.is_over:
+                self._advance_window()
+        return self.work - before
+
+    def _advance_window(self) -> None:
+        if self._lanes is None:
+            self._lanes = Lanes(
+                self._stop.workers, self._form, self._rows, self._refuting, self._stop.deadline
+            )
+        work = min(self._all_work / _PARCELS_SO_FAR, _PARCEL_WORK)
+        width = min(int(_WORK_AHEAD * self._all_work / work), _WIDEST_WINDOW)
+        most = int(work * self.boxes / self._all_work / _DESCENDANTS)
+        while self._queue.size and len(self._window) < width:
+            parcel = Parcel(
+                self._queue.split_off(1 + min(self._queue.size // width, most)), self.steering, work
+            )
+            self._window.append((parcel, None))
+            self._window[-1] = parcel, self._lanes.start(parcel)
+        parcel, started = self._window[0]
+        outcome = self._lanes.collect(started) or run(self._brancher, parcel, self._stop.deadline)
+        self._queue.add(outcome.boxes)
+        self._window.popleft()
+        self._take_in(outcome)
+
+    def _take_in(self, outcome: Outcome) -> None:
+        own, other = self.steering, outcome.steering
+        is_better = outcome.point is not None and not other.value >= own.value
+        if is_better:
+            self.point = outcome.point
+        threshold = min(own.threshold, other.threshold)
+        self.steering = Steering(
+            other.value if is_better else own.value, threshold, max(own.gap, other.gap), own.share, own.target
+        )
+        self._queue.settle(threshold)
+        self.work, self._all_work = self.work + outcome.work, self._all_work + outcome.work
+        self.boxes += outcome.processed
+
+    def recall(self) -> None:
+        """Put the parcels under way back into the queue, and let the workers go."""
+        while self._window:
+            parcel, started = self._window[-1]
+            self._queue.add(parcel.boxes)
+            self._window.pop()
+            if started is not None:
+                started.cancel()
+        if self._lanes is not None:
+            self._lanes.close()
+            self._lanes = None

@@ -1,0 +1,99 @@
+"""A long proof takes the same course on any number of threads, on an executor, and when workers are lost."""
+
+import math
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from exotic_minmax._expression import operations as ops
+from exotic_minmax._expression.graph import Graph
+from exotic_minmax._model.program import Program
+from exotic_minmax._model.region import Region
+from exotic_minmax._proof import box_search, parcels
+from exotic_minmax._proof.branching import GlobalSolver
+from exotic_minmax._proof.slices import StopRule, finish
+
+
+@pytest.fixture(autouse=True)
+def early_parcels(monkeypatch):
+    monkeypatch.setattr(box_search, "_WORK_BEFORE_PARCELS", 0)
+
+
+def ridges():
+    """s^2 - s for s = sin(x y + z), which is least on whole surfaces: -1/4."""
+    graph = Graph()
+    x, y, z = map(graph.variable, range(3))
+    wave = graph.unary(ops.SIN, graph.binary(ops.ADD, graph.binary(ops.MUL, x, y), z))
+    objective = graph.binary(ops.SUB, graph.unary(ops.SQR, wave), wave)
+    return GlobalSolver(Program(graph, Region.box(0, np.full(3, -3.0), np.full(3, 3.0)), [objective]))
+
+
+def course(workers, between=lambda: None):
+    solver, slices = ridges(), []
+    steps = solver.minimize(
+        solver.program.all_rows(np.zeros(3)), StopRule(math.inf, 1e-3, workers=workers), np.zeros(3)
+    )
+    try:
+        while True:
+            slices.append((next(steps), solver.bound.value))
+            between()
+    except StopIteration as end:
+        found = end.value
+    assert len(slices) > 2
+    assert -0.252 <= found.bound.value <= -0.25
+    return slices, found.bound.value, found.value, found.point.tolist(), solver.boxes
+
+
+class Unreliable:
+    """Of its tasks, some fail, some are never done, and some are not accepted."""
+
+    def __init__(self):
+        self.tasks = 0
+
+    def submit(self, function, *arguments):
+        self.tasks, future = self.tasks + 1, Future()
+        if self.tasks % 5 == 0:
+            raise RuntimeError("cannot schedule new futures after shutdown")
+        if self.tasks % 5 == 1:
+            future.set_exception(MemoryError())
+        elif self.tasks % 5 > 2:
+            future.set_result(function(*arguments))
+        return future
+
+
+def test_the_course_does_not_depend_on_the_workers(monkeypatch):
+    alone, unreliable = course(1), Unreliable()
+    assert course(2) == course(5) == alone
+    with ThreadPoolExecutor(2) as executor:
+        assert course(executor) == alone
+    monkeypatch.setattr(parcels, "_PATIENCE", 0.01)
+    assert course(unreliable) == alone
+    assert unreliable.tasks > 10
+
+
+def test_a_cluster_shares_the_boxes_and_may_lose_a_worker():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        client.run(eval, "__import__('exotic_minmax._proof.parcels') and None")
+        victims = [next(iter(client.nthreads()))]
+        served = []
+
+        def lose_a_worker():
+            served.append(sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()))
+            if victims and served[-1]:
+                client.retire_workers([victims.pop()])
+
+        assert course(client, lose_a_worker) == course(1)
+        assert not victims
+
+
+def test_a_refutation_that_is_abandoned_loses_no_box():
+    solver = ridges()
+    rows, stop = solver.program.all_rows(np.zeros(3)), StopRule(-0.251, 0.0, workers=2)
+    for _ in range(3):
+        steps = solver.refute(rows, stop, np.zeros(3))
+        next(steps), next(steps)
+        assert solver.bound.value < stop.target
+    assert stop.target <= finish(solver.refute(rows, stop, np.zeros(3))).bound.value <= -0.25
