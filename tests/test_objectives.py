@@ -61,7 +61,7 @@ def test_what_cannot_be_traced_is_a_black_box():
 
 
 def test_a_forgotten_set_is_named():
-    with pytest.raises(em.InputError, match="no uncertain set Y is given"):
+    with pytest.raises(em.InputError, match="No uncertain set Y is given"):
         em.minimax(lambda x, y: x + y, (0, 1))
 
 

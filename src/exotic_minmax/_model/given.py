@@ -1,8 +1,9 @@
 """Numbers, flags and shapes as users give them. What a conversion would misread is refused."""
 
+import inspect
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ _MISREAD = {
 }
 
 
+def refuse_masked(value: Any, what: str) -> None:
+    if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.ma.is_masked(value):
+        raise InputError(f"{what} has masked entries. Leave them out, or fill them in.")
+
+
 def refuse_misread(value: Any, what: str, depth: int = 0) -> None:
     """NumPy turns masked entries, dates and complex numbers into floats that mean something else."""
     if type(value) in _PLAIN or depth > _MAX_AXES:
@@ -29,8 +35,7 @@ def refuse_misread(value: Any, what: str, depth: int = 0) -> None:
         for entry in () if _PLAIN.issuperset(map(type, value)) else value:
             refuse_misread(entry, what, depth + 1)
         return
-    if isinstance(value, np.ndarray) and type(value) is not np.ndarray and np.ma.is_masked(value):
-        raise InputError(f"{what} has masked entries. Leave them out, or fill them in.")
+    refuse_masked(value, what)
     array = np.asarray(value)
     if array.dtype.kind in _MISREAD:
         raise InputError(f"{what} {_MISREAD[array.dtype.kind]}.")
@@ -116,3 +121,27 @@ def shape_in_words(shape: tuple[int, ...]) -> str:
 def entry_of(place: int, shape: tuple[int, ...]) -> str:
     """The indices of a place in the flat array."""
     return ", ".join(map(str, np.unravel_index(place, shape)))
+
+
+def listed(objectives: Any) -> list[Any]:
+    """The numbers or symbols that f returns: one, an array, or any nest of lists of those."""
+    if isinstance(objectives, list | tuple | Iterator):
+        entries = [entry for item in objectives for entry in listed(item)]
+    elif isinstance(objectives, Mapping | set | str | None):
+        entries = []
+    else:
+        refuse_masked(objectives, "What f returns")
+        entries = list(np.ravel(objectives)) if getattr(objectives, "ndim", 0) else [objectives]
+    if not entries:
+        raise InputError(f"f must return a number, or a list of them; got {shorten(repr(objectives))}.")
+    return entries
+
+
+def require_arguments(function: Callable[..., Any], name: str, arguments: str, advice: str = "") -> None:
+    """`arguments` is a list in words, such as "(x, y)"."""
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*arguments.split(","))
+    except ValueError:  # it has no signature
+        pass
+    except TypeError as error:
+        raise InputError(f"{name} must be a function of {arguments}: {error}.{advice}") from None

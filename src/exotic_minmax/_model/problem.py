@@ -11,6 +11,7 @@ from typing import Any
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, printable, shorten
+from exotic_minmax._model.given import listed, require_arguments
 from exotic_minmax._model.layout import Layout
 from exotic_minmax._model.model import Model, build_model
 from exotic_minmax._model.options import is_flag
@@ -19,6 +20,7 @@ from exotic_minmax._model.sets import Box, Product, as_set
 Function = Callable[..., Any]
 Functions = Function | Iterable[Function]
 RULES = (0, 1, 2)
+_NO_Y = " No uncertain set Y is given."
 
 
 class Problem:
@@ -56,9 +58,9 @@ class Problem:
             raise InputError(f"{'where' if self.where else 'recourse'} needs an uncertain set Y.")
         if not self._is_plain:
             for name, function in [("f", f), *(("for_all", g) for g in self.for_all)]:
-                _require_arguments(function, name, arguments)
+                require_arguments(function, name, arguments, _NO_Y if Y is None else "")
             for function in self.where:
-                _require_arguments(function, "where", "(x, y)")
+                require_arguments(function, "where", "(x, y)")
         self.title = ""
         self.options: dict[str, Any] = {}  # a problem file's; those given to `solve` override them
         self._x, self._y = Layout(self.X, "x"), Layout(self.Y, "y")
@@ -121,7 +123,8 @@ class Problem:
             return model if trace else replace(model, objective=None, for_all=())
         Y, f, constraints, where = self.Y, self.f, list(self.for_all), self.where
         if self._is_certain:
-            f, constraints = _zero, [functools.partial(of_x_alone, g) for g in (f, *constraints)]
+            constraints = [functools.partial(of_x_alone, g) for g in constraints]
+            f, constraints = _zero, [functools.partial(_objectives, f), *constraints]
         elif self.recourse:
             Y = Product(Y, self.recourse)
             f = functools.partial(_of_y_and_z, f)
@@ -153,20 +156,6 @@ def _functions(given: Functions | None, name: str, arguments: str) -> tuple[Func
     return functions
 
 
-def _require_arguments(function: Function, name: str, arguments: str) -> None:
-    import inspect
-
-    try:
-        inspect.signature(function).bind(*arguments.split(","))
-    except ValueError:  # it has no signature
-        pass
-    except TypeError as error:
-        reason = {"x": ", since no uncertain set Y is given", "(x, y, z)": ", since there is recourse"}
-        raise InputError(
-            f"{name} must be a function of {arguments}{reason.get(arguments, '')}: {error}."
-        ) from None
-
-
 def _degree(rule: Any, recourse: Any) -> int:
     if rule is None:
         return 1
@@ -189,6 +178,10 @@ def _unpickled(kind: type[Problem], state: bytes) -> Problem:
 
 def _zero(x: Any, y: Any) -> float:
     return 0.0
+
+
+def _objectives(function: Function, x: Any, y: Any) -> list[Any]:
+    return listed(function(x))
 
 
 def of_x_alone(function: Function, x: Any, y: Any) -> Any:

@@ -5,22 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from exotic_minmax._errors import InputError
+from exotic_minmax._model.given import listed
 from exotic_minmax._model.problem import Function, Problem, of_x_alone
 from exotic_minmax._model.sets import Points
 
 
-def listed(objectives: Any) -> list[Any]:
-    """The entries of a number, an array, or any nest of lists of those."""
-    if isinstance(objectives, list | tuple):
-        return [entry for item in objectives for entry in listed(item)]
-    return list(np.ravel(objectives)) if getattr(objectives, "ndim", 0) else [objectives]
-
-
 def worst_of(objectives: Any, maximize: bool) -> Any:
     entries = listed(objectives)
-    if not entries:
-        raise InputError("f must return at least one number.")
     return entries[0] if len(entries) == 1 else (np.min if maximize else np.max)(np.stack(entries))
 
 

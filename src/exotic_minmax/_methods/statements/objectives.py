@@ -13,14 +13,14 @@ from exotic_minmax._expression.operations import ABS
 from exotic_minmax._methods.entry import new_run
 from exotic_minmax._methods.restatement import Keywords, Restatement
 from exotic_minmax._methods.statements.sets import domain_of
-from exotic_minmax._model.given import as_floats
+from exotic_minmax._model.given import as_floats, listed
 from exotic_minmax._model.model import Model
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.program import MAX_DENSE, SOLVED, Program, descend
 from exotic_minmax._model.result import Result, WorstCase
 from exotic_minmax._model.status import MESSAGES
 from exotic_minmax._proof.membership import Domain
-from exotic_minmax._rewrite.objectives import as_indexed, as_one_objective, listed
+from exotic_minmax._rewrite.objectives import as_indexed, as_one_objective
 from exotic_minmax._tracing.trace import line_of
 
 _REMEMBERED = 4096  # decisions; a search asks about one decision's objectives close together
@@ -123,10 +123,8 @@ class _Remembered:
                 raise _OutOfCalls
             self.calls += 1
             values = objectives_at(self.problem, point)
-            if len(values) != (self.count or len(values)) or not len(values):
-                raise InputError(
-                    f"f returned {len(values)} objectives, and must return {self.count or 'some'}."
-                )
+            if len(values) != (self.count or len(values)):
+                raise InputError(f"f returned {len(values)} objectives, and must return {self.count}.")
             if len(self.known) >= _REMEMBERED:
                 self.known.clear()
             self.known[point.tobytes()], self.count = values, len(values)
@@ -159,7 +157,7 @@ class IndexedObjectives(Restatement):
             raise
         except Exception as cause:
             what = f"{type(cause).__name__} ({printable(shorten(str(cause), 200))}){line_of(cause)}"
-            error = EvaluationError(f"f raised {what}, at {stated._x.describe(x)}; {stated._x.shapes()}.")
+            error = EvaluationError(f"f raised {what}, at {stated._x.describe(x)}.")
             error.x = stated._x.arrange(x)
             raise error from cause
 

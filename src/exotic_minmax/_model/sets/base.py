@@ -15,8 +15,8 @@ from exotic_minmax._model.given import (
     as_size,
 )
 from exotic_minmax._model.region import Region
-from exotic_minmax._tracing.dispatch import symbols_for
-from exotic_minmax._tracing.symbols import Recorder
+from exotic_minmax._tracing.arrays import symbols_for
+from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.trace import trace_membership
 
 MOST_SHOWN = 12

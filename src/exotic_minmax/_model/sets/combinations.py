@@ -14,7 +14,7 @@ from exotic_minmax._model.given import (
 from exotic_minmax._model.region import Region
 from exotic_minmax._model.sets.base import MOST_SHOWN, Condition, Derived, Set
 from exotic_minmax._model.sets.bounds import as_set
-from exotic_minmax._tracing.symbols import Recorder
+from exotic_minmax._tracing.recorder import Recorder
 
 MAX_REGIONS = 4096
 

@@ -17,8 +17,8 @@ from exotic_minmax._model.given import (
 )
 from exotic_minmax._model.region import Region
 from exotic_minmax._model.sets.base import MOST_SHOWN, Condition, Set
-from exotic_minmax._tracing.dispatch import symbols_for
-from exotic_minmax._tracing.symbols import Recorder
+from exotic_minmax._tracing.arrays import symbols_for
+from exotic_minmax._tracing.recorder import Recorder
 
 _REACH = 3.0  # of a random point, along a side that has no bound
 _SUM_ROUNDING = 1e-12
