@@ -77,3 +77,20 @@ def test_a_result_s_table_keeps_text_as_text():
     result = dataclasses.replace(em.minimax(three, em.Reals(2)), x={"<b>": 1.0}, message="<script>")
     table = result._repr_html_()
     assert "&lt;script&gt;" in table and "&lt;b&gt;" in table and "<script>" not in table
+
+
+@pytest.mark.filterwarnings("ignore::exotic_minmax.BlackBoxWarning")
+def test_swapped_sets_get_a_message_about_shapes():
+    with pytest.raises(em.InputError, match=r"x is a scalar, y has size 3\. The decision's set X comes"):
+        em.minimax(lambda x, y: x[2] + y, (0, 1), em.Box(0, 1, size=3))
+
+
+def test_a_set_s_condition_on_both_variables_gets_advice():
+    with pytest.raises(em.InputError, match=r"for_all= if .* where= if"):
+        em.Box(0, 1).where(lambda x, y: y <= x)
+
+
+@pytest.mark.parametrize("f", [lambda x: {"cost": x}, lambda x: [], lambda x: None])
+def test_objectives_that_are_no_numbers_are_refused(f):
+    with pytest.raises(em.InputError, match="f must return a number"):
+        em.minimax(f, (0, 1))

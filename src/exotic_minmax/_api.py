@@ -1,7 +1,10 @@
 """The calls that users make."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from exotic_minmax._errors import EvaluationError
 from exotic_minmax._methods.entry import assess_decision, solve_problem, verify_result
 from exotic_minmax._model.problem import Function, Functions, Problem
 from exotic_minmax._model.result import Result
@@ -52,11 +55,12 @@ def solve(problem: Problem, **options: Any) -> Result:
     The main options are `method` ("auto", "exchange", "exotic", "gda", "agp"), `rtol` (1e-6), `atol` (1e-8),
     `time_limit` (60 s), `assume`, `black_box`, `x0`, `workers`, `checkpoint`, `progress` and `callback`.
     """
-    if _needs_restating(problem):
-        from exotic_minmax._methods.statements.calls import solve_statement
+    with _shapes_on_failure(problem):
+        if _needs_restating(problem):
+            from exotic_minmax._methods.statements.calls import solve_statement
 
-        return solve_statement(problem, options)
-    return solve_problem(problem, options)
+            return solve_statement(problem, options)
+        return solve_problem(problem, options)
 
 
 def worst_case(problem: Problem, x: Any, **options: Any) -> Result:
@@ -64,11 +68,12 @@ def worst_case(problem: Problem, x: Any, **options: Any) -> Result:
 
     With recourse, pass a `Result` to judge its rule; x alone gets the best rule for it.
     """
-    if _needs_restating(problem):
-        from exotic_minmax._methods.statements.calls import assess_statement
+    with _shapes_on_failure(problem):
+        if _needs_restating(problem):
+            from exotic_minmax._methods.statements.calls import assess_statement
 
-        return assess_statement(problem, x, options)
-    return assess_decision(problem, x, options)
+            return assess_statement(problem, x, options)
+        return assess_decision(problem, x, options)
 
 
 def verify(problem: Problem, result: Result, **options: Any) -> "Verdict":
@@ -82,3 +87,15 @@ def verify(problem: Problem, result: Result, **options: Any) -> "Verdict":
 
 def _needs_restating(problem: Any) -> bool:
     return isinstance(problem, Problem) and not problem._is_plain
+
+
+@contextmanager
+def _shapes_on_failure(problem: Problem) -> Iterator[None]:
+    """A function that fails on its first call, by an index or a shape, was likely given the wrong sets."""
+    try:
+        yield
+    except EvaluationError as error:
+        has_run = error.result is not None and error.result.x is not None
+        if isinstance(error.__cause__, IndexError | ValueError | TypeError | AttributeError) and not has_run:
+            error.args = (f"{error} {problem._shapes()}",)
+        raise

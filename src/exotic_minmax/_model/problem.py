@@ -106,6 +106,12 @@ class Problem:
         overruled = {"hmax", "budget"} if chosen.keys() & {"hmax", "budget"} else set()
         return given | {name: value for name, value in self.options.items() if name not in overruled} | chosen
 
+    def _shapes(self) -> str:
+        layouts = [self._x, *([] if self._is_certain else [self._y])]
+        layouts += [Layout(self.recourse, "z")] if self.recourse else []
+        order = "" if self._is_certain else " The decision's set X comes before the uncertain set Y."
+        return f"Check the shapes: {shorten(', '.join(layout.shapes() for layout in layouts), 300)}.{order}"
+
     def _describe(self, v: Floats) -> str:
         decision = self._x.describe(v)
         return decision if self._is_certain else f"{decision}, {self._y.describe(v[self.X.size :])}"

@@ -13,6 +13,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, printable
 from exotic_minmax._model.given import (
     as_size,
+    require_arguments,
 )
 from exotic_minmax._model.region import Region
 from exotic_minmax._tracing.arrays import symbols_for
@@ -20,6 +21,10 @@ from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.trace import trace_membership
 
 MOST_SHOWN = 12
+_MIXED = (
+    " A condition on both x and y is an argument of the problem: for_all= if the decision must meet it for "
+    "every y, or where= if it says which y can occur at a decision."
+)
 
 Condition = Callable[[Any], Any]
 
@@ -63,6 +68,8 @@ class Set:
         """
         if not callable(condition):
             raise InputError("where(...) takes a function, such as lambda y: y.sum() <= 1.")
+        if getattr(getattr(condition, "__code__", None), "co_argcount", 1) > 1:
+            require_arguments(condition, "A set's where(...)", "that set's variable alone", _MIXED)
         return _Where(self, condition)
 
     def _regions(self, recorder: Recorder, start: int) -> list[Region]:
