@@ -26,10 +26,12 @@ from exotic_minmax._proof.outer import Inner
 from exotic_minmax._proof.scenarios import Scenarios
 from exotic_minmax._proof.slices import Resumable, at_once, finish
 from exotic_minmax._search.local_exchange import CUT_GAP, LocalExchange, Rest
+from exotic_minmax._search.remez import remez_start
 from exotic_minmax._search.separation import Candidate, Infinite, Separation
 from exotic_minmax._search.thin_sets import along_thin_set
 
 _IDLE_ROUNDS = 3  # without a new scenario, before a convex problem has stalled
+_CURVED_SEEDS = 32
 _SEEDED_FUNCTIONS = 16
 _PROOF_SHARE, _SEARCH_SHARE = 0.1, 0.01  # the least shares of the engines, when none makes progress
 _HEAD_START = 3e7  # the work within which most proofs end, so that they pay for no multistart
@@ -68,7 +70,7 @@ class Exchange:
 
     def solve(self, scenarios: Iterable[Floats] = (), start: Floats | None = None) -> Resumable[None]:
         """Ends once the gap is closed or the problem is proved infeasible; otherwise raises `Stop`."""
-        self._seed(scenarios)
+        start = self._seed(scenarios, start)
         try:
             for relaxation in self.bracket.each_relaxation():
                 descent = self._first_descent(relaxation.component, start)
@@ -147,11 +149,20 @@ class Exchange:
         is_proved = best.guarantee is not None and best.guarantee.upper.value <= level + CLOSED * tolerance
         return is_proved and relaxation.convexity is None
 
-    def _seed(self, scenarios: Iterable[Floats]) -> None:
+    def _seed(self, scenarios: Iterable[Floats], start: Floats | None) -> Floats | None:
+        """Gather the first scenarios, and return the decision to start from."""
         for y in scenarios:
             self.separation.add_everywhere(self.scenarios, self.instance.Y.admit(y))
+        if not self.scenarios and (levelled := remez_start(self.bracket.prover.convexity)):
+            for piece, member in levelled.scenarios:
+                self.scenarios.add(piece, member)
+            return levelled.x
         if not self.instance.X.is_bounded and len(self.separation.owners) <= _SEEDED_FUNCTIONS:
-            self.separation.add_samples(self.scenarios, 2 * self.instance.nx + 2)
+            # Only scenarios can bound a linear program. Curvature does most of that for any other.
+            is_linear = all(all(own.program.affine) for own in self.bracket.relaxations.values())
+            count = 2 * self.instance.nx + 2
+            self.separation.add_samples(self.scenarios, count if is_linear else min(count, _CURVED_SEEDS))
+        return start
 
     def _first_descent(self, component: Component, start: Floats | None) -> LocalExchange:
         is_inside = start is not None and component.holds(start)

@@ -27,6 +27,7 @@ from exotic_minmax._rewrite.conditions import with_domains, with_simplices
 # Where membership cannot be proved, as with most equalities, a point may be this far off, relatively.
 _COMPUTED_SLACK, _GIVEN_SLACK = 1e-12, 1e-9
 _NEIGHBOURHOOD, _NEIGHBOURHOOD_WORK = 1e-8, 1e4  # a relative distance, and the work to search within it
+_ANCHOR_SAMPLES = 64
 _MAX_CHOICES = 100_000
 _WORK_WITHOUT_BOUNDS = 1e8  # branching on an unbounded box may never end
 
@@ -132,7 +133,11 @@ class Component:
         """Prefer a point deep inside. If samples and local search find none, search globally."""
         graph, region, v = self.graph, self.region, np.zeros(self.width)
         listed = region.listed()
-        samples = self.samples(64) if listed is None else listed
+        samples = self.samples(_ANCHOR_SAMPLES) if listed is None else listed
+        if listed is None and region.is_bounded and not region.block_runs():  # a budget holds near a corner
+            origin = np.clip(0, region.lower, region.upper)
+            inward = [self.nearest(origin + share * (region.centre - origin)) for share in (0, 1e-3, 0.03)]
+            samples = np.vstack([samples, *inward])
         depth = np.max(
             [
                 np.abs(tape.values_at(v, samples)) if equal else tape.values_at(v, samples)
@@ -321,6 +326,12 @@ class Domain:
     @cached_property
     def anchor(self) -> Floats | None:
         return next((component.anchor for component in self.components if component.anchor is not None), None)
+
+    @cached_property
+    def anchor_basis(self) -> Basis:
+        """The basis on which the set has a point at all."""
+        anchors = (own for own in self.components if own.anchor is not None)
+        return INTERVAL if any(not own.tapes or own.excess(own.start) <= 0 for own in anchors) else SOLVER
 
     @property
     def is_convex(self) -> bool:

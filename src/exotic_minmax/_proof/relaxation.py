@@ -43,6 +43,12 @@ class Relaxation:
             box = instance.lower, instance.upper
             self.program.supports = Supports(component.graph, given, self.region.places, *box)
         self.lower = NO_LOWER
+        instance = convexity.instance  # splitting |e| into e and -e forgets that it is not negative
+        self._raise_to(
+            at_least(
+                instance.objective_tape.enclosure(instance.lower, instance.upper)[0], instance.Y.anchor_basis
+            )
+        )
         self.rival: Floats | None = None
         self.limit = ""  # what ended the last branching early, if anything
         self._own = self.program.own_rows(np.zeros(component.width))

@@ -8,10 +8,12 @@ from exotic_minmax._proof.rules.finite import finite_set, simplex_vertices
 from exotic_minmax._proof.rules.linear_forms import linear_forms
 from exotic_minmax._proof.rules.outer import constant, outer_maximum, outer_monotone
 from exotic_minmax._proof.rules.shared_term import shared_term
+from exotic_minmax._proof.rules.waves import wave_sums
 
 RULES: list[Rule] = [
     constant,
     outer_maximum,
+    wave_sums,
     outer_monotone,
     independent_blocks,
     finite_set,
