@@ -11,7 +11,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.limits import with_limits
-from exotic_minmax._expression.operations import ABS
+from exotic_minmax._expression.operations import ABS, PARTIAL
 from exotic_minmax._model.region import Condition, Region
 from exotic_minmax._model.sets import Set
 from exotic_minmax._tracing.arrays import symbols_for
@@ -79,9 +79,9 @@ def build_model(
         return replace(model, untraced_because=str(failure))
     written = [graph.negative(objective) if maximize else objective]
     written += [graph.unary(ABS, node) if equal else node for node, equal in conditions]
+    is_total = PARTIAL.isdisjoint(graph.op)
     objective, *constraints = (
-        with_limits(graph, node, recorder.lower, recorder.upper) if graph.may_be_undefined(node) else node
-        for node in written
+        written if is_total else (with_limits(graph, n, *recorder.ranges.hull) for n in written)
     )
     as_written = () if written == [objective, *constraints] else tuple(written)
     return replace(model, objective=objective, for_all=tuple(constraints), as_written=as_written)

@@ -1,5 +1,6 @@
 """Arrays of symbols. NumPy sees object arrays, so whether one is real or complex is told by its entries."""
 
+import itertools
 import numbers
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +14,8 @@ from exotic_minmax._tracing.selections import Selection, decided
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, Traced, defers, is_truth
 
 _COMPLEX = (Complex, complex, np.complexfloating)
+_REAL_KINDS = {Symbol, float, int}
+_SINGLE = (Traced, float, int)
 _ENTRIES = (Traced, numbers.Number, np.bool_, type(None))  # np.empty leaves None
 
 
@@ -111,6 +114,9 @@ for _name in ("mean", "var", "std", "argmax", "argmin", "argsort", "clip", "dot"
     setattr(SymbolArray, _name, _as_function(getattr(np, _name)))
 
 
+_KNOWN_KINDS = {np.ndarray, np.memmap, SymbolArray, Integers, Symbol, Complex, Comparison}
+
+
 def _part(values: SymbolArray, name: str) -> Any:
     """NumPy gives a view here. This is a copy, so a write to it must fail."""
     part = as_symbols(each(lambda value: getattr(value, name), values))
@@ -185,6 +191,8 @@ def wrap(value: Any) -> Any:
     if not value.ndim:
         return value.item()
     kinds = set(map(type, value.flat))
+    if kinds <= _REAL_KINDS:
+        return value.view(SymbolArray)
     if not all(issubclass(kind, _ENTRIES) for kind in kinds):
         return value
     if len({issubclass(kind, _COMPLEX) for kind in kinds}) > 1 and value.flags.writeable:
@@ -197,9 +205,7 @@ def require_known(value: Any) -> None:
     if type(value) in (list, tuple):
         for entry in value:
             require_known(entry)
-    elif getattr(type(value), "__array_ufunc__", None) and not (
-        type(value) in (np.ndarray, np.memmap) or isinstance(value, Traced | SymbolArray | Integers)
-    ):
+    elif type(value) not in _KNOWN_KINDS and getattr(type(value), "__array_ufunc__", None):
         raise Untraceable(f"it computes with a {type(value).__name__}", "use a plain NumPy array")
 
 
@@ -214,7 +220,7 @@ def as_symbols(values: Any) -> SymbolArray:
 
 def each(function: Callable[..., Any], *arrays: Any) -> Any:
     """The function of single numbers on each entry, with broadcasting."""
-    if all(isinstance(value, Traced | float | int) for value in arrays):
+    if all(map(isinstance, arrays, itertools.repeat(_SINGLE))):
         return function(*arrays)
     operands = [plain(value if type(value) is np.ndarray else as_symbols(value)) for value in arrays]
     return wrap(np.frompyfunc(function, len(arrays), 1)(*operands))
@@ -225,8 +231,8 @@ def first_symbol(value: Any) -> Traced | None:
     if isinstance(value, Traced):
         return value
     if isinstance(value, np.ndarray):
-        entries: Any = np.asarray(value).flat if value.dtype == object else ()
-    elif isinstance(value, list | tuple | dict):
+        entries: Any = np.asarray(value).flat if value.dtype.kind == "O" else ()
+    elif isinstance(value, (list, tuple, dict)):
         entries = value.values() if isinstance(value, dict) else value
     else:
         entries = [value.to_numpy()] if hasattr(type(value), "to_numpy") else ()

@@ -23,11 +23,12 @@ from exotic_minmax._tracing.filling import fillable, without_stand_ins
 from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable
 from exotic_minmax._tracing.registry import Registry, call_form, traced_form
 from exotic_minmax._tracing.selections import Selection
-from exotic_minmax._tracing.symbols import Comparison, Traced
+from exotic_minmax._tracing.symbols import Comparison, Symbol, Traced
 from exotic_minmax._tracing.unknown import is_rearranging, name_of, run_on_objects
 
 # By ufunc: its reduction of a list of entries at once, which keeps the depth of a long sum small.
 whole_reduction = Registry()
+_TRUTHS = {Comparison, bool}
 
 
 def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
@@ -78,7 +79,9 @@ def _on_symbols(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
 
 
 def _on_any_entries(ufunc: np.ufunc, form: Callable[..., Any]) -> Callable[..., Any]:
-    """An array may hold plain numbers among its symbols."""
+    """An array may hold plain numbers among its symbols. Python subtracts and multiplies as NumPy does."""
+    if ufunc is np.multiply or ufunc is np.subtract:
+        return form
 
     def rule(*entries: Any) -> Any:
         for entry in entries:
@@ -92,10 +95,16 @@ def _on_any_entries(ufunc: np.ufunc, form: Callable[..., Any]) -> Callable[..., 
 def _along_axes(
     ufunc: np.ufunc, form: Callable[..., Any], method: str, inputs: list[Any], options: dict[str, Any]
 ) -> Any:
-    if method != "outer" and ufunc in (np.add, np.multiply) and any(map(_is_comparison, inputs[0].flat)):
+    if (
+        method != "outer"
+        and ufunc in (np.add, np.multiply)
+        and not _TRUTHS.isdisjoint(map(type, inputs[0].flat))
+    ):
         inputs = [as_symbols(each(to_number, inputs[0]))]  # NumPy counts truth values in integers
     values, axis, reduce = inputs[0], options.get("axis", 0), whole_reduction.get(ufunc)
     if method == "reduce" and reduce and values.size and "initial" not in options:
+        if (axis is None or (values.ndim == 1 and axis in (0, -1))) and not options.get("keepdims"):
+            return reduce(plain(values).ravel().tolist())
         axes = range(values.ndim) if axis is None or not values.ndim else np.atleast_1d(axis).tolist()
         moved = np.moveaxis(plain(values), axes, range(values.ndim - len(axes), values.ndim))
         shape = moved.shape[: values.ndim - len(axes)]
@@ -104,10 +113,6 @@ def _along_axes(
         return wrap(np.expand_dims(result, tuple(axes)) if options.get("keepdims") else result)
     generic = np.frompyfunc(_on_any_entries(ufunc, form), ufunc.nin, 1, identity=ufunc.identity)
     return wrap(getattr(generic, method)(*map(plain, inputs), **options))
-
-
-def _is_comparison(entry: Any) -> bool:
-    return isinstance(entry, Comparison | bool)
 
 
 def _update_at(ufunc: np.ufunc, target: Any, places: Any, *others: Any) -> None:
@@ -141,6 +146,8 @@ def keeps_views(function: Any) -> bool:
 
 
 def _array_ufunc(self: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    if len(inputs) == 1 and type(self) is Symbol and not options and (form := traced_form.get(ufunc)):
+        return form(self) if method == "__call__" else apply_ufunc(ufunc, method, inputs, options)
     if Selection in map(type, inputs):
         return NotImplemented
     return apply_ufunc(ufunc, method, inputs, options)

@@ -9,6 +9,7 @@ from typing import Any
 _STANDARD_FOLDER = os.path.dirname(os.__file__)
 _PACKAGE = __name__.partition(".")[0]
 _INNER_LAYERS = tuple(f"{_PACKAGE}.{name}" for name in ("_expression", "_kernels", "_tracing"))
+_LEAVES = (float, int, str, type(None), type, ModuleType)
 _NUMERIC = ("numpy", "scipy", "pandas")
 
 
@@ -50,7 +51,7 @@ def is_numeric_builtin(function: Any) -> bool:
 
 def leads_outside(value: Any, seen: set[int]) -> bool:
     """Does something of the package's own hold a function that is not?"""
-    if isinstance(value, float | int | str | type | ModuleType) or id(value) in seen:
+    if isinstance(value, _LEAVES) or id(value) in seen:
         return False
     seen.add(id(value))
     kind = type(value)

@@ -42,7 +42,7 @@ class Registry:
     def get(self, key: Any) -> Form | None:
         if key not in self._found:
             for word, forms in self.deferred.items():
-                if word in str(getattr(key, "__module__", "")) and forms not in self._loaded:
+                if forms not in self._loaded and word in str(getattr(key, "__module__", "")):
                     self._loaded.add(importlib.import_module(forms).__name__)
             for module in sys.modules.keys() & list(self._waiting):
                 self._resolve(module)

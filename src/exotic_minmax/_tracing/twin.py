@@ -93,7 +93,7 @@ class Twins:
 
     @functools.cached_property
     def builtins(self) -> dict[str, Any]:
-        changes = {name: self.of(getattr(builtins, name)) for name in (*BUILTINS, "float", "complex")}
+        changes = BUILTINS | {"float": self.library.proxy(float), "complex": self.library.proxy(complex)}
         changes["__import__"] = lambda *given: self.of(__import__(*given))
         changes["type"] = lambda value, *more: type(value, *more) if more else self._type_of(value)
         return vars(builtins) | changes | {"__merger__": self._merger}

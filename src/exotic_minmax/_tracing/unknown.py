@@ -23,6 +23,7 @@ from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable, refusals
 from exotic_minmax._tracing.symbols import Traced
 
 _DISPATCHER = type(np.concatenate)
+_FUNCTIONS: Any = (_DISPATCHER, FunctionType, type)
 
 # These move entries without reading them, and may return a view or write in place.
 _REARRANGING = frozenset(
@@ -66,15 +67,15 @@ def _is_among(name: str, known: frozenset[str] | set[str]) -> bool:
 
 
 def is_rearranging(function: Any) -> bool:
-    is_function = isinstance(function, _DISPATCHER | FunctionType | type)
-    return is_function and function.__name__ in _REARRANGING and _is_among(name_of(function), _REARRANGING)
+    is_function = isinstance(function, _FUNCTIONS) and function.__name__ in _REARRANGING
+    return is_function and function.__module__.startswith(("numpy", "scipy.linalg"))
 
 
 @contextmanager
 def out_of_sight(name: str, recorder: Recorder, has_complex: bool = False) -> Iterator[None]:
     """A library's code meets symbols. What fails there is its fault, and it must not take complex parts."""
     earlier, complex_numbers = len(refusals.get([])), recorder.complex_numbers
-    is_transparent = _is_among(name, _REARRANGING) or name.rpartition(".")[2] in _MAPPING
+    is_transparent = name.rpartition(".")[2] in _MAPPING
     try:
         yield
     except InputError:
@@ -92,12 +93,12 @@ def out_of_sight(name: str, recorder: Recorder, has_complex: bool = False) -> It
 def run_on_objects(
     function: Any, arguments: tuple[Any, ...], options: dict[str, Any], symbol: Traced | None
 ) -> Any:
-    name = name_of(function)
     call = functools.partial(_without_dispatch, function) if type(function) is _DISPATCHER else function
-    if symbol is None:
+    if symbol is None or is_rearranging(function):
         return wrap(call(*arguments, **options))
+    name = name_of(function)
     path, arrays = symbol.recorder.path, [*map(as_symbols, _arrays_in([*arguments, *options.values()]))]
-    if any(map(is_mask, arrays)) and not _is_among(name, _REARRANGING | {"outer"}):
+    if any(map(is_mask, arrays)) and not _is_among(name, {"outer"}):
         raise Untraceable(f"it calls {name} on truth values", "multiply them by 1.0 first")
     forks = len(path.forks)
     with out_of_sight(name, symbol.recorder, any(map(is_complex, arrays))):

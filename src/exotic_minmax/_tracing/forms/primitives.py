@@ -30,7 +30,8 @@ def exactly(number: Any, *beside: Any) -> Any:
 def nodes_of(values: Any) -> tuple[Any, list[int]]:
     """The recorder and the nodes of real numbers, of which one at least is a symbol."""
     recorder = first_symbol(values).recorder  # type: ignore[union-attr]
-    return recorder, [recorder.node_of(real_number(value)) for value in values]  # type: ignore[misc]
+    node_of = recorder.node_of
+    return recorder, [node_of(v if type(v) is Symbol else real_number(v)) for v in values]  # type: ignore[misc]
 
 
 def operation(op: int, *operands: Any) -> Symbol:
@@ -49,7 +50,7 @@ def fold(op: int, entries: list[Any], neutral: float | None = None) -> Symbol:
 def total(entries: list[Any]) -> Any:
     if first_symbol(entries) is None:
         return np.sum(entries).item()
-    if any(isinstance(entry, Complex | complex) for entry in entries):
+    if any(issubclass(kind, Complex | complex) for kind in set(map(type, entries))):
         return Complex(*(total(list(part)) for part in zip(*map(parts_of, entries), strict=True)))
     return fold(ops.ADD, entries)
 
