@@ -23,16 +23,19 @@ def test_unicode_encodings_and_line_endings(tmp_path, mark, encoding, ending, te
 
 
 def test_windows_code_page(tmp_path):
-    assert read_text(saved(tmp_path, TEXT.encode("cp1252"))) == TEXT
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        assert read_text(saved(tmp_path, TEXT.encode("cp1252"))) == TEXT
 
 
 @pytest.mark.parametrize(("encoding", "label"), [("cp1250", "Ťuk ťuk"), ("cp1251", "Ђорђе")])
 def test_other_code_pages_keep_the_numbers(tmp_path, encoding, label):
-    assert read_text(saved(tmp_path, f"{label};1,5\n".encode(encoding))).endswith(";1,5\n")
+    with pytest.warns(UserWarning, match="not UTF-8"):
+        assert read_text(saved(tmp_path, f"{label};1,5\n".encode(encoding))).endswith(";1,5\n")
 
 
 def test_a_stray_byte_does_not_spoil_utf8(tmp_path):
-    assert read_text(saved(tmp_path, b"Caf\xe9," + "−1".encode())) == "Café,−1"
+    with pytest.warns(UserWarning, match="not UTF-8"):
+        assert read_text(saved(tmp_path, b"Caf\xe9," + "−1".encode())) == "Café,−1"
 
 
 def test_empty_file(tmp_path):
