@@ -9,7 +9,8 @@ from exotic_minmax._approximation.bases import Basis, Custom
 from exotic_minmax._arrays import Floats
 from exotic_minmax._proof.fits import ROUNDOFF
 
-_SOUND, _DEPENDENT = 1e3, 1e14  # condition numbers
+# Condition numbers: a Gram matrix still shows the first; the solver needs help past the second (measured).
+_MILD, _SOUND, _DEPENDENT = 1e4, 1e7, 1e14
 _NOISE = 4  # roundings
 
 
@@ -36,7 +37,7 @@ class Conditioning:
                 condition = float(np.abs(inverse).max() * np.abs(triangle[:, :-1]).max())
             except np.linalg.LinAlgError:
                 condition = np.inf
-            if condition <= _SOUND:
+            if condition <= _MILD:
                 break
         if condition < _DEPENDENT:
             least_squares = (inverse * triangle[:, -1]).sum(axis=1)

@@ -115,8 +115,9 @@ def descend(
     margin: float = 0.0,
     tolerance: float = 0.0,
     follow: list[bool] | None = None,
+    iterations: int | None = None,
 ) -> Solution:
-    iterations = 15 if follow else 200 + 20 * len(start)
+    iterations = iterations or (15 if follow else 200 + 20 * len(start))
     found = descent.solve(
         rows.functions,
         rows.points,

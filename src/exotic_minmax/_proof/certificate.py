@@ -18,11 +18,11 @@ from exotic_minmax._model.program import CONFLICTING, EQUALITY, OBJECTIVE, SOLVE
 from exotic_minmax._proof.bound import Bound
 from exotic_minmax._proof.confinement import LevelSet
 from exotic_minmax._proof.mint import at_least
-from exotic_minmax._proof.tangents import UNIT, enclose_tangents, surrounded
+from exotic_minmax._proof.tangents import UNIT, at_the_dual_minimum, enclose_tangents, surrounded
 from exotic_minmax._rewrite.redundancy import without_redundancy
 
 # Numbers of variables, beyond which: sparse matrices pay; dense ones are not worth a better bound; nor any.
-_LARGE, _DEAR, _HOPELESS = 150, 300, 6000
+_LARGE, _DEAR, _HOPELESS = 60, 300, 6000
 
 
 def convex_bound(
@@ -38,7 +38,11 @@ def convex_bound(
         binding = solution.rows.chosen(solution.held)
         alone = replace(solution, rows=binding, held=list(range(len(solution.held))))
         for some in (solution, alone):
-            if bound < enough and (region := without_redundancy(program, some.rows, some.x)) is not None:
+            if (
+                bound < enough
+                and clock() < deadline
+                and (region := without_redundancy(program, some.rows, some.x)) is not None
+            ):
                 reduced = copy.copy(program)
                 reduced.region = region
                 bound = max(bound, _refined_bound(reduced, some, enough, deadline))
@@ -47,8 +51,9 @@ def convex_bound(
 
 def _refined_bound(program: Program, solution: Solution, enough: float, deadline: float) -> float:
     bound = _bound_from_weights(program, solution, enough, deadline)
-    if bound < enough <= solution.value and program.region.size <= 200:
-        better = surrounded(program, solution, enough / 2 + solution.value / 2, deadline)
+    if bound < enough <= solution.value and program.region.size <= _DEAR:
+        better = at_the_dual_minimum(program, solution) if program.region.size > _LARGE else None
+        better = better or surrounded(program, solution, enough / 2 + solution.value / 2, deadline)
         if better is not None:
             bound = max(bound, _bound_from_weights(program, better, enough, deadline))
     return bound

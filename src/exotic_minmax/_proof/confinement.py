@@ -12,6 +12,8 @@ from exotic_minmax._kernels.core import clock, differences, solve_linear_rows, w
 from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows, Solution, natural_lengths
 from exotic_minmax._proof.tangents import enclose_tangents
 
+_MOST_CURVED_ROWS = 64
+
 
 class LevelSet:
     """Bounds |x' - x| for the feasible x' whose objective is at most `level`."""
@@ -47,25 +49,29 @@ class LevelSet:
         yield from self._reach(np.concatenate(more if self.is_affine else [*more, self._probes]), None)
 
     def curved_reaches(self, plane: Floats, moves: Floats) -> Iterator[Floats]:
-        """The reach that the Lagrangian's curvature allows, if it has any. `plane` is its tangent."""
-        x = self.solution.x
-        is_at_x = (self.solution.touching == x).all() and (moves * [-1, 1] >= 0).all()
-        if not self.is_affine and 0 < self.share < math.inf and is_at_x:
-            from exotic_minmax._proof.strong_convexity import curved_reach
+        """By the curvature of the Lagrangian, whose tangent is `plane`; then by that of many rows alike."""
+        program, x, rows = self.program, self.solution.x, self.solution.rows
+        if self.is_affine or not 0 < self.share < math.inf or not (moves * [-1, 1] >= 0).all():
+            return
+        from exotic_minmax._proof.strong_convexity import curved_reach
 
-            if (
-                reach := curved_reach(self.program, self.held, self.weights, x, plane, moves, self._ceiling)
-            ) is not None:
-                yield reach
+        if (self.solution.touching == x).all():
+            yield from curved_reach(program, self.held, self.weights, x, plane, moves, self._ceiling)
+        curved = [k for k, function in enumerate(rows.functions) if not program.affine[function]]
+        rows = rows.chosen(curved[:: len(curved) // _MOST_CURVED_ROWS + 1])
+        alike = np.ones(len(rows.functions))
+        plane = weighted_sum(alike, enclose_tangents(program, rows, x, x))
+        yield from curved_reach(program, rows, alike, x, plane, moves, self._ceiling_of(rows, alike))
+
+    def _ceiling_of(self, rows: Rows, weights: Floats) -> float:
+        """Of a weighted sum of rows on the level set: the level times the weights of the objective's."""
+        of_objective = np.array([self.program.kinds[function] == OBJECTIVE for function in rows.functions])
+        levels = np.full((of_objective.sum(), 1, 2), self.level)
+        return float(weighted_sum(weights[of_objective], levels)[0, 1])
 
     @cached_property
     def _ceiling(self) -> float:
-        """Of the Lagrangian on the level set: the level times the weights of the objective's rows."""
-        of_objective = np.array(
-            [self.program.kinds[function] == OBJECTIVE for function in self.held.functions]
-        )
-        levels = np.full((of_objective.sum(), 1, 2), self.level)
-        return float(weighted_sum(self.weights[of_objective], levels)[0, 1])
+        return self._ceiling_of(self.held, self.weights)
 
     def _adopt_scale(self, rows: Rows, tangents: Floats) -> None:
         if self.is_affine:

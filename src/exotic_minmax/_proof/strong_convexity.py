@@ -1,4 +1,4 @@
-"""Confine the near-optimal points of a large program by the curvature of its Lagrangian L.
+"""Confine the near-optimal points of a large program by the curvature of a weighted sum L of its rows.
 
 Let S H S be at least c I on a box around x, for the Hessian H in the variables that bend and a diagonal S.
 With steps S z in them, L rises by at least c |z|^2 / 2 - |S g| |z| there, where g is its slope; the other
@@ -7,6 +7,7 @@ outside too. All matrices stay sparse.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -18,18 +19,21 @@ from exotic_minmax._expression.sparse_hessian import Factors, factors_of
 from exotic_minmax._kernels.core import inner_product
 from exotic_minmax._model.program import Program, Rows
 
-_WIDTHS = (1e-3, 1e-6)  # of the box, relative to the variables' lengths
+_FIRST_WIDTH, _BOXES = (
+    1e-6,
+    3,
+)  # relative to the variables' lengths; the next is as wide as that one asked for
 _MOST_PRODUCTS = 2e7
 _SLACK = 1 + 1e-6  # covers the rounding of sums and products of positive numbers
 
 
 def curved_reach(
     program: Program, rows: Rows, weights: Floats, x: Floats, plane: Floats, moves: Floats, ceiling: float
-) -> Floats | None:
-    """A bound on |x' - x| wherever L is at most `ceiling`. `plane` encloses the tangent of L at x."""
+) -> Iterator[Floats]:
+    """A bound, if one is found, on |x' - x| wherever L is at most `ceiling`. `plane` encloses the tangent of L at x."""
     region = program.region
-    for width in _WIDTHS:
-        half = width * region.lengths_at(x)
+    half = _FIRST_WIDTH * region.lengths_at(x) + 1e-12 * np.abs(x)  # the box's own rounding is within that
+    for _ in range(_BOXES):
         box = np.maximum(x - 2 * half, region.lower), np.minimum(x + 2 * half, region.upper)
         terms = [
             (weight, program.tapes[function], program.at(v, box[0]), program.at(v, box[1]))
@@ -37,24 +41,27 @@ def curved_reach(
             if weight and not program.affine[function]
         ]
         if (factors := factors_of(terms, len(x))) is None:
-            continue
+            return
         bent = np.flatnonzero(factors.J_doubt.sum(axis=0))
         if (found := _least_curvature(factors, bent)) is None:
-            continue
+            return
         scales, curvature = found
         # A slope that points into a near bound costs less by its move than by the curvature.
         slopes, is_free = plane[1:], np.zeros(len(x), dtype=bool)
-        is_free[bent] = ~(
-            (slopes[:, 0] > 0) & (moves[:, 0] > -half) | (slopes[:, 1] < 0) & (moves[:, 1] < half)
-        )[bent]
+        near = _FIRST_WIDTH * region.lengths_at(x)
+        is_held = (slopes[:, 0] > 0) & (moves[:, 0] > -near) | (slopes[:, 1] < 0) & (moves[:, 1] < near)
+        is_free[bent] = ~is_held[bent]
         loss = -inner_product(slopes[~is_free], moves[~is_free])[0]
         steep = math.hypot(*(np.abs(slopes[bent]).max(axis=1) * is_free[bent] * scales).tolist(), 1e-150)
         room = (max(ceiling, plane[0, 1]) - plane[0, 0] + max(loss, 0)) * _SLACK + 1e-300
         reach = np.full(len(x), np.inf)
         reach[bent] = _SLACK * scales * (2 * steep / curvature + math.sqrt(2 * room / curvature))
-        if (reach[bent] < half[bent]).all() and (half > 1e-12 * np.abs(x)).all():
-            return reach
-    return None
+        if (reach[bent] < half[bent]).all():
+            yield reach
+            return
+        if not np.isfinite(reach[bent]).all():
+            return
+        half[bent] = np.maximum(half, 2 * reach)[bent]
 
 
 def _least_curvature(factors: Factors, bent: np.ndarray) -> tuple[Floats, float] | None:

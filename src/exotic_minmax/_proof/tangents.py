@@ -9,6 +9,8 @@ from exotic_minmax._kernels.core import clock, solve_linear_rows, tangents_at
 from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows, Solution
 
 UNIT = np.ones((1, 2))  # the interval by which a plane's value is multiplied
+_NEWTON_STEPS = 2
+_MOST_WORK = 2e8  # in the linear programs around one solution
 
 
 def enclose_tangents(program: Program, rows: Rows, touching: Floats, x: Floats) -> Floats:
@@ -22,6 +24,25 @@ def enclose_tangents(program: Program, rows: Rows, touching: Floats, x: Floats) 
     return tangents_at(chosen, points, region.places, region.lower, region.upper, x)
 
 
+def at_the_dual_minimum(program: Program, solution: Solution) -> Solution | None:
+    """The same weights, touching where Newton's method leaves their smooth Lagrangian no slope."""
+    region, rows = program.region, solution.rows.chosen(solution.held)
+    tapes = [program.tapes[function] for function in rows.functions]
+    if all(program.affine[function] for function in rows.functions) or any(tape.kinked for tape in tapes):
+        return None
+    x, is_free = solution.x.copy(), (region.lower < solution.x) & (solution.x < region.upper)
+    for _ in range(_NEWTON_STEPS):
+        slope, hessian = np.zeros(len(x)), np.zeros((len(x), len(x)))
+        for tape, given, weight in zip(tapes, rows.points, solution.weights.tolist(), strict=True):
+            slope += weight * tape.gradient(program.at(given, x))[1]
+            hessian += weight * tape.hessian(program.at(given, x))
+        if not (np.isfinite(slope).all() and np.isfinite(hessian).all() and is_free.any()):
+            return None
+        x[is_free] -= np.linalg.lstsq(hessian[np.ix_(is_free, is_free)], slope[is_free], rcond=1e-13)[0]
+        x = x.clip(region.lower, region.upper)
+    return replace(solution, x=x, touching=np.tile(x, (len(tapes), 1)))
+
+
 def surrounded(program: Program, solution: Solution, enough: float, deadline: float) -> Solution | None:
     """Weights that cancel the slopes to rounding, from tangents on all sides of the solution.
 
@@ -31,6 +52,8 @@ def surrounded(program: Program, solution: Solution, enough: float, deadline: fl
     region, x, rows = program.region, solution.x, solution.rows
     kinds = np.array([program.kinds[function] for function in rows.functions])
     curved = [k for k, function in enumerate(rows.functions) if not program.affine[function]]
+    if not curved:
+        return None
     reach = 1e-5 * region.lengths_at(x)
     cuts: list[tuple[int, float, Floats]] = []  # row, sign, where it touches
     planes: list[Floats] = []
@@ -48,10 +71,11 @@ def surrounded(program: Program, solution: Solution, enough: float, deadline: fl
     add(solution.held, solution.touching)
     for step in np.concatenate([np.diag(reach), -np.diag(reach)]) if len(x) <= 30 else ():
         add(sorted(set(solution.held).intersection(curved)), x + step + 0.01 * reach * _wobble(0, len(x)))
-    best = None
-    for turn in range(40 + 8 * len(x) if curved else 0):
+    best, work = None, 0
+    for turn in range(40 + 8 * len(x)):
         hard = [kinds[k] != OBJECTIVE for k, _, _ in cuts]
-        if all(hard) or clock() > deadline:
+        work += len(cuts) * len(x) ** 2
+        if all(hard) or work > _MOST_WORK or clock() > deadline:
             break
         table = np.array(planes)
         lower, upper = np.maximum(region.lower - x, -reach), np.minimum(region.upper - x, reach)

@@ -26,6 +26,7 @@ _SQUARING_REACH = 1e11
 _LARGE = 200  # variables, from which on sparse solvers may win (measured)
 _LONG = 24  # variables, from which on a warm start repays its overhead (measured)
 _ACCURACY, _WARM_ACCURACY = 1e-4, 0.03  # of the tolerance; the second leaves the value a lower bound
+_NEWTON_STEPS = 60  # a smooth convex program that needs more is short of scenarios, which the next round adds
 _SIMPLEX_WORK = 50  # operations for each node of the rows
 
 
@@ -152,7 +153,11 @@ class Master:
             solution = self._solve_sparsely(rows, start, box, margin, _ACCURACY * tolerance, deadline)
         if solution is None:
             self._descent = self._descent or self.program.descent(self.is_convex, self._lengths)
-            solution = descend(self._descent, rows, start, box, deadline, margin, _ACCURACY * tolerance)
+            is_newton = self.region.size >= _LONG and self.is_convex and self._is_smooth
+            steps = _NEWTON_STEPS if is_newton else None
+            solution = descend(
+                self._descent, rows, start, box, deadline, margin, _ACCURACY * tolerance, None, steps
+            )
         self._latest = solution
         return solution
 
