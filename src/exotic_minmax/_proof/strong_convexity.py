@@ -30,7 +30,7 @@ _SLACK = 1 + 1e-6  # covers the rounding of sums and products of positive number
 def curved_reach(
     program: Program, rows: Rows, weights: Floats, x: Floats, plane: Floats, moves: Floats, ceiling: float
 ) -> Iterator[Floats]:
-    """A bound, if one is found, on |x' - x| wherever L is at most `ceiling`. `plane` encloses the tangent of L at x."""
+    """At most one bound on |x' - x| where L is at most `ceiling`. `plane` encloses L's tangent at x."""
     region = program.region
     half = _FIRST_WIDTH * region.lengths_at(x) + 1e-12 * np.abs(x)  # the box's own rounding is within that
     for _ in range(_BOXES):

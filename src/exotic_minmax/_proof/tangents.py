@@ -68,7 +68,8 @@ def surrounded(program: Program, solution: Solution, enough: float, deadline: fl
                     planes.append(sign * tangent.mean(axis=1))
 
     add(list(range(len(kinds))), x)
-    add(solution.held, solution.touching)
+    bent = [place for place, k in enumerate(solution.held) if k in curved]  # an affine row has one plane
+    add([solution.held[place] for place in bent], solution.touching[bent])
     for step in np.concatenate([np.diag(reach), -np.diag(reach)]) if len(x) <= 30 else ():
         add(sorted(set(solution.held).intersection(curved)), x + step + 0.01 * reach * _wobble(0, len(x)))
     best, work = None, 0

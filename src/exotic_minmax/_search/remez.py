@@ -152,7 +152,7 @@ def _least_squares(parts: Floats) -> Floats:
         x = x - step
     if np.abs(step).max() < 1e-3 * np.abs(x).max():
         return x
-    triangle = np.linalg.qr(parts.T, mode="r")
+    triangle = np.asarray(np.linalg.qr(parts.T, mode="r"))
     return np.asarray(-np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]), dtype=float)
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from exotic_minmax._arrays import Floats
+from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._expression.graph import ZERO, Graph
 from exotic_minmax._expression.operations import ADD, COS, DIV, MUL, NEG, SIN, SUB
 from exotic_minmax._expression.structure import decided, terms, total
@@ -126,7 +126,7 @@ class _Cells:
         )
         cost = _WAVE_WORK * sum(map(len, waves)) + _NODE_WORK * self.outer.size
         for halving in range(_HALVINGS + 1):
-            left = []
+            left: list[Floats] = []
             for chunk in np.array_split(cells, len(cells) // _CELLS_IN_A_SLICE + 1):
                 if clock() > stop.deadline and (halving or left):
                     return best_of([best, (yield from self._by_other_rules(a, b, v, stop))])
@@ -147,7 +147,7 @@ class _Cells:
 
     def _bound(
         self, cells: Floats, waves: list[Floats], v: Floats, best: Maximum, stop: StopRule
-    ) -> tuple[Maximum, Floats]:
+    ) -> tuple[Maximum, Flags]:
         """The maximum with the cells that are settled taken in, and which are not."""
         uppers, points, _ = self._models(cells, waves, v, max(stop.target, best.value), stop.gap / 4)
         values = self.tape.values_at(v, points[:, None].copy())
