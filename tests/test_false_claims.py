@@ -2,8 +2,11 @@
 
 import ctypes
 import dataclasses
+import json
 import platform
 import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -203,3 +206,41 @@ def test_the_checks_keep_to_max_evals(max_evals):
 
     em.minimax(f, UNIT, UNIT, max_evals=max_evals)
     assert 0 < sum(calls) <= max_evals
+
+
+def test_a_list_of_flags_makes_only_those_variables_whole():
+    X = Box([0, 0], [3, 3], integer=[True, False])
+    result = em.minimax(lambda x, y: (x[0] - 1.2) ** 2 + (x[1] - 0.5) ** 2 + y, X, (-1, 0))
+    assert_proved(result, 0.04)
+
+
+def test_a_matrix_in_a_condition_multiplies_as_a_matrix():
+    """y * M is the row (y0 + y1, y1), so y0 reaches 2. Entry by entry, it would stop at 1."""
+    Y = Box(-2, 2, size=2).where(lambda y: y * np.eye(2).view(np.matrix) + [[1, 0]] * y[1] <= 1)
+    try:
+        assert em.minimax(lambda x, y: x * x + y[0], UNIT, Y).upper >= 2
+    except em.InputError as refusal:
+        assert "matrix" in str(refusal)
+
+
+@pytest.mark.filterwarnings("ignore::exotic_minmax.BlackBoxWarning")
+def test_a_masked_entry_takes_no_part_in_f():
+    shifts = np.ma.masked_array([0, 0, -0.95], mask=[0, 0, 1])
+    result = em.minimax(lambda x, y: x * x + np.max(y - shifts), UNIT, Box([-1, -1, -9], [0, 0, -0.5]))
+    assert result.lower <= 0 <= result.upper and result.value == pytest.approx(0, abs=1e-6)
+
+
+def test_solves_in_several_threads_leave_the_warning_filters_alone():
+    rows = np.cos(np.arange(900.0)).reshape(300, 3)
+
+    def solve(shift):
+        return em.minimax(lambda x, y: np.sum((rows @ x - y - shift) ** 2), Box(-4, 4, size=3), UNIT)
+
+    alone = [solve(shift).to_json() for shift in range(8)]
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(3) as pool:
+        together = [result.to_json() for result in pool.map(solve, range(8))]
+    assert warnings.filters == before
+    for one, other in zip(alone, together, strict=True):
+        assert json.loads(one)["status"] == "optimal"
+        assert all(json.loads(one)[key] == json.loads(other)[key] for key in ("x", "lower", "upper"))

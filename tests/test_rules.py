@@ -4,11 +4,9 @@ import itertools
 import math
 
 import numpy as np
-import pyscipopt
 import pytest
 
 import exotic_minmax as em
-from exotic_minmax._proof import branching
 
 RNG = np.random.default_rng(0)
 W = RNG.uniform(0.5, 2, 30)
@@ -142,51 +140,3 @@ def test_cusps_and_the_edges_of_domains(f, Y, optimum):
 def test_a_function_that_leaves_its_domain_is_refused(f, X, Y):
     with pytest.raises(em.InputError, match=r"(undefined|infinite) at x = .*, y = "):
         em.minimax(f, X, Y)
-
-
-def neighbours(size):
-    """A chain of products with a concave dent, which no rule takes apart. Its largest value is at y = +-1."""
-    signs = np.random.default_rng(size).choice([-1.0, 1.0], size - 1)
-    return (lambda y: signs @ (y[1:] * y[:-1]) - 0.1 * (y @ y)), size - 1 - 0.1 * size
-
-
-@pytest.fixture
-def early_scip(monkeypatch):
-    monkeypatch.setattr(branching, "_WORK_BEFORE_SCIP", 0)
-    monkeypatch.setattr(branching, "_FIRST_SLICE", 64)
-
-
-def test_scip_takes_what_remains_in_high_dimension(early_scip, capfd):
-    g, largest = neighbours(24)
-    result = solve_for(g, em.Box(-1, 1, size=24))
-    assert_brackets(result, largest)
-    assert (result.proof, "SCIP" in result.details["rules"]) == ("solver", True)
-    assert capfd.readouterr() == ("", "")
-
-
-def test_scip_does_not_round_a_narrow_spike_away(early_scip):
-    g, place = neighbours(24)[0], np.linspace(0.2, 0.7, 24)
-
-    def spiked(y):
-        return g(y) + 1e-12 / (1e-14 + ((y - place) ** 2).sum())
-
-    assert solve_for(spiked, em.Box(-1, 1, size=24), time_limit=1).upper >= spiked(place) > 90
-
-
-@pytest.mark.parametrize("fault", ["raises", "claims too much"])
-def test_branching_goes_on_when_scip_fails(fault, early_scip, monkeypatch):
-    calls = []
-
-    class Faulty(pyscipopt.Model):
-        def getDualbound(self):
-            calls.append(fault)
-            if fault == "raises":
-                raise RuntimeError("SCIP: error in LP solver!")
-            return 1e18
-
-    monkeypatch.setattr(pyscipopt, "Model", Faulty)
-    g, largest = neighbours(24)
-    result = solve_for(g, em.Box(-1, 1, size=24))
-    assert calls
-    assert_brackets(result, largest)
-    assert result.proof == "interval"

@@ -149,36 +149,50 @@ class PeakFinder:
         self, v: Floats, tolerance: float, deadline: float, despite_nan: bool
     ) -> tuple[Floats, list[float]] | None: ...
 
-class Brancher:
-    queued: int
+class BoxQueue:
+    length: int
+    size: int
     capacity: int
-    boxes: int
-    full: bool
     floor: float
-    best: float
+    full: bool
     bound: float
-    minimizer: Floats
+    def __init__(
+        self, length: int, capacity: int, records: bytes = b"", floor: float = ..., full: bool = False
+    ) -> None: ...
+    def settle(self, threshold: float) -> None: ...
+    def split_off(self, count: int) -> BoxQueue: ...
+    def add(self, other: BoxQueue) -> None: ...
+    def records(self) -> Floats: ...
+
+class Incumbent:
+    value: float
     threshold: float
-    refuting: bool
     gap: float
     share: float
     target: float
+    refuting: bool
+    point: Floats
+    def offer(self, point: Floats) -> None: ...
+
+class Brancher:
+    incumbent: Incumbent
+    boxes: int
     def __init__(
         self,
         tapes: list[Tape],
         kinds: Sequence[int],
         functions: Sequence[int],
         points: Floats,
-        variables: Any,
+        variables: Indices,
+        lower: Floats,
+        upper: Floats,
         basis: Monomials,
-        memory: int,
+        expands: bool,
+        refuting: bool,
     ) -> None: ...
-    def begin(self, lower: Floats, upper: Floats, queue: bool) -> None: ...
-    def offer(self, point: Floats) -> None: ...
+    def whole_queue(self, memory: int) -> BoxQueue: ...
+    def run(self, queue: BoxQueue, work: float, deadline: float) -> float: ...
     def rounding_at_best(self) -> float: ...
-    def run(self, boxes: int, deadline: float) -> None: ...
-    def share_with(self, other: Brancher) -> None: ...
-    def take_over(self, other: Brancher) -> None: ...
 
 class Chart:
     dimension: int

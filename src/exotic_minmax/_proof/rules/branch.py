@@ -17,7 +17,8 @@ def branch_and_bound(planner: Planner, node: int, region: Region) -> Prover:
 
 
 def _convex_variables(planner: Planner, node: int, region: Region) -> Flags | None:
-    if not 3 <= region.size <= 200 or not region.is_bounded:
+    least = 1 if planner.graph.meanings else 3  # a few plain variables are quicker branched on than analysed
+    if not least <= region.size <= 200 or not region.is_bounded:
         return None
     free = region.unconstrained(planner.graph) & ~region.integer
     if not free.any() or planner.curvature(node, region).shows(CONVEX):
