@@ -32,6 +32,13 @@ def information(v):
     return rows.T @ (v[:5, None] * rows)
 
 
+def logistic(v):
+    """Each weight holds a difference, and one of them is in a single entry."""
+    rows = np.column_stack([np.ones(5), np.arange(5.0)])
+    chance = 1 / (1 + np.exp(-v[5] * (rows[:, 1] + 1)))
+    return (rows.T * ((v[:5] - LOWER[0]) * chance * (1 - chance))) @ rows / 3
+
+
 def laplacian(v):
     edges = np.eye(4)[[0, 1, 2, 3, 0]] - np.eye(4)[[1, 2, 3, 0, 2]]
     return edges.T @ np.diag(v[:5]) @ edges
@@ -86,6 +93,7 @@ SHAPES = [
     (CONVEX, lambda v: la.eigvalsh(BARS[:3] @ la.solve(stiffness(v), BARS[:3].T), "U")[-1]),
     (CONVEX, lambda v: la.eigvalsh(BARS[:2] @ la.inv(stiffness(v)) @ BARS[:2].T)[-1]),
     (CONCAVE, lambda v: la.slogdet(stiffness(v) + 9 * np.eye(4) + 1j * v[0] * (ANY[0] - ANY[0].T))[1]),
+    (CONCAVE, lambda v: la.slogdet(logistic(v))[1]),
     (0, lambda v: la.eigvalsh(laplacian(v - 0.5))[1]),
     (0, lambda v: la.eigvalsh(laplacian(v) + np.diag(v[:4]))[1]),
     (0, lambda v: la.eigvalsh(la.inv(information(v)))[0]),

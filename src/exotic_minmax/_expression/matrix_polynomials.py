@@ -98,7 +98,10 @@ def _squared_sums(graph: Graph, nodes: list[int]) -> set[int]:
 
 
 def shared_factors(graph: Graph, groups: Sequence[Sequence[int]]) -> set[int]:
-    """The sums that are a factor of some product, and that several groups of roots lead down to."""
+    """The sums that look like weights: factors of some product that several groups of roots lead down to.
+
+    So do the other factors that have none of these within them: weights of terms that only one group has.
+    """
     owners: dict[int, int | None] = {}
 
     def claim(node: int, owner: int | None) -> None:
@@ -107,14 +110,20 @@ def shared_factors(graph: Graph, groups: Sequence[Sequence[int]]) -> set[int]:
     for owner, roots in enumerate(groups):
         for root in roots:
             claim(root, owner)
-    factors = set()
-    for node in reversed(_arithmetic_below(graph, list(owners))):
+    factors, nodes = set[int](), _arithmetic_below(graph, list(owners))
+    for node in reversed(nodes):
         if graph.op[node] in _ARITHMETIC:
             for operand in (graph.left[node], graph.right[node]):
                 claim(operand, owners[node])
                 if graph.op[node] in (MUL, DIV) or (graph.op[node] == NEG and node in factors):
                     factors.add(operand)
-    return {node for node in factors if owners[node] is None and graph.op[node] in (ADD, SUB)}
+    sums = {node for node in factors if graph.op[node] in (ADD, SUB)}
+    shared = {node for node in sums if owners[node] is None}
+    above = set(shared)
+    for node in nodes:
+        if graph.op[node] in _ARITHMETIC and (graph.left[node] in above or graph.right[node] in above):
+            above.add(node)
+    return shared | (sums - above) if shared else shared
 
 
 def by_pythagoras(graph: Graph, polynomial: Polynomial) -> Polynomial:
