@@ -9,6 +9,7 @@ from matrix_models import traced
 from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
+from exotic_minmax._expression.matrix_energy import with_energies_as_work
 from exotic_minmax._expression.matrix_supports import Support
 from exotic_minmax._expression.operations import ADD, MUL, SIN
 from exotic_minmax._rewrite.matrix_minorant import matrix_minorant
@@ -240,3 +241,31 @@ def test_a_matrix_that_rounding_has_spoilt_has_a_convex_minorant(least, function
 def test_no_minorant_is_made_up(function):
     graph, node = traced(function, LOWER, UPPER)
     assert matrix_minorant(graph, node, FREE, LOWER, UPPER) == node
+
+
+def energy(v, matrix, scale=1.0):
+    u = la.solve(stiffness(v), turning(v))
+    return scale * (u @ matrix @ u) + v[0]
+
+
+def energy_by_bars(v):
+    u = la.solve(stiffness(v), turning(v))
+    return sum(0.5 * v[5] * x * (u @ np.outer(bar, bar) @ u) for x, bar in zip(v, BARS, strict=False))
+
+
+@pytest.mark.parametrize(
+    ("is_work", "function"),
+    [
+        (True, lambda v: energy(v, stiffness(v))),
+        (True, lambda v: energy(v, stiffness(v) / 3, v[5])),
+        (True, energy_by_bars),
+        (False, lambda v: energy(v, stiffness(v) + 1e-9 * np.eye(4))),
+        (False, lambda v: energy(v, stiffness(v[::-1]))),
+    ],
+)
+def test_a_strain_energy_is_the_work_of_its_load(is_work, function):
+    graph, node = traced(function, LOWER, UPPER)
+    node = with_energies_as_work(graph, node)
+    assert Curvature(graph, node, FREE, LOWER, UPPER).shows(CONVEX) == is_work
+    for v in np.random.default_rng(0).uniform(LOWER, UPPER, (3, 6)):
+        assert graph.tape(node).value(v) == pytest.approx(function(v), rel=1e-10)

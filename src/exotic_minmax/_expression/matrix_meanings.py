@@ -4,6 +4,7 @@ Tracing notes it in `graph.meanings`. A note holds where the matrix is regular: 
 on any other box on which the matrix is semidefinite.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from exotic_minmax._arrays import Floats, Indices
@@ -50,6 +51,11 @@ class Pivot(NamedTuple):
     """One of those of an elimination without exchanges: a Schur complement, which is concave."""
 
     matrix: Matrix
+
+
+def dot(graph: Graph, first: Sequence[int], second: Sequence[int]) -> int:
+    products = (graph.binary(MUL, a, b) for a, b in zip(first, second, strict=True))
+    return graph.fold(ADD, (product for product in products if product != ZERO))
 
 
 def _is_value(graph: Graph, node: int) -> bool:

@@ -44,17 +44,19 @@ def _product(a: Polynomial, b: Polynomial) -> Polynomial:
 def expand(graph: Graph, roots: Iterable[int], kept: Collection[int] = ()) -> list[Polynomial]:
     """Each root as a polynomial that equals it wherever it is defined.
 
-    The `kept` sums stay atoms. So does one that is squared somewhere, which keeps its square recognizable.
+    The `kept` nodes stay atoms. So does a sum that is squared somewhere, which keeps its square recognizable.
     """
     roots = list(roots)
-    nodes = _arithmetic_below(graph, roots)
+    nodes = _arithmetic_below(graph, roots, kept)
     squared, known, products = _squared_sums(graph, nodes), dict[int, Polynomial](), 0
     for node in nodes:
         op, a, b, number = graph.op[node], graph.left[node], graph.right[node], graph.number(node)
         found: Polynomial = {(node,): Fraction(1)}
         if number is not None:
             found = {(): Fraction(number)} if number else {}
-        elif op in (ADD, SUB) and node not in squared and node not in kept:
+        elif node in kept or node in squared:
+            pass
+        elif op in (ADD, SUB):
             found = combine(known[a], known[b], 1 if op == ADD else -1)
         elif op == NEG:
             found = combine({}, known[a], -1)
@@ -69,11 +71,11 @@ def expand(graph: Graph, roots: Iterable[int], kept: Collection[int] = ()) -> li
     return [known[root] for root in roots]
 
 
-def _arithmetic_below(graph: Graph, roots: list[int]) -> list[int]:
+def _arithmetic_below(graph: Graph, roots: list[int], ends: Collection[int] = ()) -> list[int]:
     """The nodes that + - * / lead down to, operands first."""
     seen, pending = set(roots), list(roots)
     for node in pending:
-        if graph.op[node] in _ARITHMETIC:
+        if graph.op[node] in _ARITHMETIC and node not in ends:
             new = {graph.left[node], graph.right[node]} - seen
             seen |= new
             pending += new

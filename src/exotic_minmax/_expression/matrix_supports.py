@@ -15,7 +15,7 @@ from exotic_minmax._expression.curvature import CONVEX, Curvature
 from exotic_minmax._expression.graph import ZERO, Graph
 from exotic_minmax._expression.matrix_definite import Matrix
 from exotic_minmax._expression.matrix_gram import outer_products
-from exotic_minmax._expression.matrix_meanings import MatrixAnalysis, SpectralValue, Spectrum
+from exotic_minmax._expression.matrix_meanings import MatrixAnalysis, SpectralValue, Spectrum, dot
 from exotic_minmax._expression.matrix_monotone import lowered
 from exotic_minmax._expression.matrix_polynomials import polynomial_node
 from exotic_minmax._expression.operations import ABS, ADD, DIV, MUL, SQRT, SUB
@@ -84,12 +84,8 @@ class Support:
         self.width += count
         return [self.graph.variable(place) for place in range(self.width - count, self.width)]
 
-    def _dot(self, first: Sequence[int], second: Sequence[int]) -> int:
-        products = (self.graph.binary(MUL, a, b) for a, b in zip(first, second, strict=True))
-        return self.graph.fold(ADD, (product for product in products if product != ZERO))
-
     def _bilinear(self, left: list[int], matrix: Matrix, right: list[int]) -> int:
-        return self._dot(left, [self._dot(row, right) for row in matrix.rows])
+        return dot(self.graph, left, [dot(self.graph, row, right) for row in matrix.rows])
 
     def _bound(self, node: int, sign: int) -> int:
         graph, analysis, family = self.graph, self._analysis, self._analysis.families.get(node)
@@ -116,10 +112,10 @@ class Support:
         height, width = len(matrix.rows), len(matrix.rows[0])
         if not is_singular:
             u = self._unknowns(height, functools.partial(_eigenvector, -1 if sign > 0 else 0), matrix.rows)
-            return graph.binary(DIV, self._bilinear(u, matrix, u), self._dot(u, u))
+            return graph.binary(DIV, self._bilinear(u, matrix, u), dot(graph, u, u))
         both = self._unknowns(height + width, _singular_vectors, matrix.rows)
         u, v = both[:height], both[height:]
-        lengths = graph.unary(SQRT, graph.binary(MUL, self._dot(u, u), self._dot(v, v)))
+        lengths = graph.unary(SQRT, graph.binary(MUL, dot(graph, u, u), dot(graph, v, v)))
         return graph.binary(DIV, self._bilinear(u, matrix, v), lengths)
 
     def _above_connectivity(self, laplacian: Matrix) -> int:
@@ -128,7 +124,7 @@ class Support:
         u = self._unknowns(size, functools.partial(_eigenvector, 1), laplacian.rows)
         mean = graph.binary(DIV, graph.fold(ADD, u), graph.constant(float(size)))
         u = [graph.binary(SUB, entry, mean) for entry in u]
-        return graph.binary(DIV, self._bilinear(u, laplacian, u), self._dot(u, u))
+        return graph.binary(DIV, self._bilinear(u, laplacian, u), dot(graph, u, u))
 
     def _of_compliance(self, node: int, sign: int, matrix: Matrix) -> int:
         """The node times its sign is a constant plus a sum of w b' inv(K) b, each with w >= 0."""
@@ -148,10 +144,10 @@ class Support:
         unknowns, energies = self._unknowns(size * len(loads), _solutions, [*matrix.rows, *loads]), []
         for k, load in enumerate(loads):
             u = unknowns[k * size : (k + 1) * size]
-            work = self._dot(load, u)
+            work = dot(graph, load, u)
             energies.append(graph.binary(SUB, graph.binary(ADD, work, work), self._bilinear(u, matrix, u)))
         constant = analysis.with_values(node, dict.fromkeys(analysis.coefficients(node), ZERO))
-        return graph.binary(ADD if sign > 0 else SUB, constant, self._dot(weights, energies))
+        return graph.binary(ADD if sign > 0 else SUB, constant, dot(graph, weights, energies))
 
 
 def _eigenvector(rank: int, matrix: Floats) -> Floats:
