@@ -15,7 +15,6 @@ from exotic_minmax._tracing.arrays import (
     first_symbol,
     plain,
     require_known,
-    symbols_for,  # noqa: F401
     to_number,
     wrap,
 )

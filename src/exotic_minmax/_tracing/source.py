@@ -15,11 +15,11 @@ _TELLING = (
     "BINARY",
     "UNARY",
     "LOAD_FAST",
-    "LOAD_CONST",
+    "LOAD_DEREF",
     "LOAD_SMALL",
     "STORE",
     "POP_JUMP",
-    "RETURN",
+    "IS_OP",
 )
 
 
@@ -83,11 +83,17 @@ def _compiled(definition: Definition, like: CodeType) -> CodeType:
 
 
 def _outline(code: CodeType) -> list[Any]:
-    """The names, constants and operations. How a method is loaded differs with the imports around it."""
-    steps = [
-        (step.opname, step.positions, None if step.opcode in dis.hasjrel else repr(step.argval))
-        for own in nested(code)
-        for step in dis.get_instructions(own)
-        if step.opname.startswith(_TELLING) and not isinstance(step.argval, CodeType)
-    ]
-    return [code.co_name, [(own.co_names, own.co_varnames, own.co_freevars) for own in nested(code)], steps]
+    """The names, constants and operations. How a method is called differs with the imports around it."""
+    outline: list[Any] = [code.co_name]
+    for own in nested(code):
+        outline += own.co_varnames, own.co_freevars
+        for step in dis.get_instructions(own):
+            if step.opcode in dis.hasname or (
+                step.opcode in dis.hasconst and type(step.argval) is not CodeType
+            ):
+                outline.append(repr(step.argval))
+            elif step.opname.startswith(_TELLING):
+                outline.append(
+                    (step.opname, step.positions, None if step.opcode in dis.hasjrel else step.argval)
+                )
+    return outline

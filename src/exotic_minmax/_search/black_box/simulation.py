@@ -25,7 +25,6 @@ from exotic_minmax._tracing.symbols import Traced
 from exotic_minmax._tracing.trace import TraceFailure, line_of, trace_conditions
 
 YES, NO = -1.0, 1.0  # the residuals of a constraint that tells only whether it holds
-_OF_SHAPES = ("shape", "dimension", "unpack")  # in the messages of NumPy and Python
 
 
 class Fault(Exception):
@@ -99,11 +98,7 @@ class Simulation:
             return function(self.x.arrange(v[: self.x.size]), self.y.arrange(v[self.x.size :]))
         except (Exception, SystemExit) as error:
             text = printable(shorten(str(error), 200))
-            is_misfit = isinstance(error, IndexError | TypeError) or any(word in text for word in _OF_SHAPES)
-            shapes = (
-                f"; {self.x.shapes()}, and {self.y.shapes()}" if is_misfit and not self.vectorized else ""
-            )
-            raise Fault(f"{name} raised {type(error).__name__} ({text}){line_of(error)}{shapes}") from error
+            raise Fault(f"{name} raised {type(error).__name__} ({text}){line_of(error)}") from error
 
     def _values_at(self, points: Floats) -> list[Floats]:
         if self.formulas is not None:
