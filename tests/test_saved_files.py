@@ -222,3 +222,7 @@ def test_data_frames_of_pairs_and_of_more_players():
 def test_masked_payoffs_are_refused():
     with pytest.raises(em.InputError, match="masked"):
         em.games.security(np.ma.masked_equal([[3, -999], [1, 2]], -999), 0)
+
+
+def test_a_spoilt_first_number_is_no_name_of_an_index(run):
+    assert "'about 0.5' is not a number" in run("center", "about 0.5,0\n2,1.0\n4,3.0\n", code=2)[1]

@@ -16,6 +16,7 @@ from exotic_minmax._formats.text import quoted
 _AS_DATA = "if it is data, give --no-header (in a problem file or Python, header=false)"
 _AS_HEADER = "if it is a header, give --header (in a problem file or Python, header=true)"
 _WHOLE_AS_FLOAT = re.compile(r"-?\d+[.,]0")
+_SPOILT_NUMBER = re.compile(r"(?!Unnamed).*(?<!\w)\d.*")  # "about 5", but not "level_0"
 _DAY_OR_MONTH = re.compile(r"([1-9]|1[0-2])/\d\d?|\d\d/([1-9]|1[0-2])")
 
 
@@ -30,11 +31,13 @@ def has_default_names(rows: list[Row], layout: Layout, separator: str) -> bool:
     names = [str(k) for k in range(width - lead)]
     if not (names and below) or first[lead:] != names or any(len(row) < width for row in below):
         return False
+    if any(_SPOILT_NUMBER.fullmatch(cell) for cell in first[:lead]):
+        return False
     if any(_WHOLE_AS_FLOAT.fullmatch(cell) for row in below for cell in row[lead:]):
         return True  # whoever writes 10.0 would have written 0.0
     if lead:
         is_name = any(not is_missing(cell) and cell[:1].isalpha() for cell in first[:lead])
-        return is_name and all(is_number(row[0]) for row in below)
+        return is_name and len(names) > 1 and all(is_number(row[0]) for row in below)
     if width == 1 or len(below) == 1 or separator == " ":
         return False
     values = np.array([[parse_number(cell.replace(",", "."), ".") for cell in row] for row in below], float)
