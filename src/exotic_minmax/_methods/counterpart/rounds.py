@@ -8,7 +8,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.blocks.spans import Spans
-from exotic_minmax._kernels.core import clock
+from exotic_minmax._expression.blocks.terms import Kind
 from exotic_minmax._methods.counterpart.form import Counterpart
 from exotic_minmax._model.options import Options
 from exotic_minmax._proof.bound import NO_LOWER
@@ -19,7 +19,6 @@ from exotic_minmax._proof.counterpart.bounds import (
     equalities_at,
     guarantee_of,
 )
-from exotic_minmax._proof.counterpart.confinement import is_bounded
 from exotic_minmax._proof.counterpart.lower import Minorants
 from exotic_minmax._proof.counterpart.members import Members
 from exotic_minmax._proof.counterpart.upper import Evaluation, evaluate
@@ -29,14 +28,13 @@ from exotic_minmax._search.counterpart.conic import Answer, Conic, Outcome
 from exotic_minmax._search.counterpart.epigraphs import Epigraphs
 from exotic_minmax._search.counterpart.inside import balancing_weights
 from exotic_minmax._search.counterpart.integers import integer_answers, with_integers_at
-from exotic_minmax._search.counterpart.probes import far_points, probe
 from exotic_minmax._search.counterpart.solvers import Effort, solve_continuous
+from exotic_minmax._search.counterpart.variations import of_arguments, of_scenarios
 from exotic_minmax._search.counterpart.working_set import WorkingSet
 
 _CLOSE = 0.1  # of the tolerance: the working set is complete if it overlooks no more than this
-_MAX_OPEN = 2000  # free variables, whose confinement takes dense algebra
-_MAX_CUT_ROWS = 20_000
-_PROBES_PER_VARIABLE = 6
+_CUTS_PER_VARIABLE = 4, 40  # from each group of atoms, at the first try and at the second
+_MAX_CUT_ENTRIES = 10_000_000
 _LAST_STEP_SECONDS = 0.15  # past the deadline, to complete the integers that the search ended on
 
 
@@ -87,7 +85,6 @@ class Rounds:
         self.working = WorkingSet(program, self.evaluation, not counterpart.has_closed_forms)
         self.lower, self.outcome = NO_LOWER, Outcome.FAILED
         self.last: Solution | None = None
-        self._floor: Floor | None = None
 
     def _solution(
         self, epigraphs: Epigraphs, conic: Conic, effort: Effort, deadline: float
@@ -107,7 +104,7 @@ class Rounds:
         return self.last
 
     def _is_complete(self, solution: Solution) -> bool:
-        overlooked = solution.guarantee.worst.value - solution.cost
+        overlooked = abs(solution.guarantee.worst.value - solution.cost)
         is_close = solution.guarantee.is_feasible and overlooked <= _CLOSE * self.options.tolerance(
             solution.cost
         )
@@ -119,10 +116,13 @@ class Rounds:
             epigraphs = Epigraphs(self.working, self.counterpart.factors, self.evaluation)
             solution = self._solution(epigraphs, epigraphs.conic, effort, self.deadline)
             yield solution
+            may_miss_rows = self.outcome is Outcome.UNBOUNDED or (
+                self.outcome is Outcome.INFEASIBLE and self.working.bundles
+            )
             if (
                 self._is_complete(solution)
                 if solution
-                else not (self.outcome is Outcome.UNBOUNDED and self.working.widen())
+                else not (may_miss_rows and self.working.widen(self.evaluation))
             ):
                 return
 
@@ -152,31 +152,34 @@ class Rounds:
 
     def prove_lower(self, solution: Solution) -> Iterator[None]:
         """From the duals of a relaxed solution. Free variables are confined first, if they need it."""
-        lagrangian = solution.minorants.lagrangian(solution.weights)
-        level = solution.cost + self.options.tolerance(solution.cost) + _CLOSE * abs(solution.cost) * 1e-3
-        if self._floor is None or self._floor.level < solution.cost or not is_bounded(self._floor.box):
-            self._floor = Floor(self.program, level)
-            if self._floor.bound(lagrangian).says_nothing:
-                yield from self._confine(self._floor, solution)
-        self.lower = self.lower.tighter(self._floor.bound(lagrangian))
-
-    def _confine(self, floor: Floor, solution: Solution) -> Iterator[None]:
-        program, factors, members = self.program, self.counterpart.factors, self.counterpart.members
-        balance = functools.partial(balancing_weights, deadline=self.deadline)
-        floor.add_cuts(solution.minorants, np.append(0, 1 + np.flatnonzero(self.working.constraints)))
-        count, made = 2, 0
-        while clock() < self.deadline:
-            floor.confine(solution.x, balance)
-            is_open = np.isinf(floor.box[0]) | np.isinf(floor.box[1])
-            if (
-                not 0 < is_open.sum() <= _MAX_OPEN
-                or made > _PROBES_PER_VARIABLE * (is_open.sum() + 4)
-                or len(floor.cuts) > _MAX_CUT_ROWS
-            ):
-                return
-            for point in far_points(floor.cuts, solution.x, is_open, count, made):
-                selection, outputs = probe(program, factors, members.anchor, point)
-                floor.add_cuts(Minorants(program, members, selection), outputs)
-                made += 1
+        floor = Floor(
+            solution.minorants, solution.weights, solution.cost + self.options.tolerance(solution.cost)
+        )
+        if floor.bound.says_nothing:
+            balance = functools.partial(balancing_weights, deadline=self.deadline)
+            for _ in self._more_cuts(floor, solution):
+                floor.confine(solution.x, balance)
+                if not floor.bound.says_nothing:
+                    break
                 yield
-            count *= 2
+        self.lower = self.lower.tighter(floor.bound)
+
+    def _more_cuts(self, floor: Floor, solution: Solution) -> Iterator[None]:
+        groups, minorants = self.program.terms.groups, solution.minorants
+        for share in _CUTS_PER_VARIABLE:
+            floor.start_cuts(np.flatnonzero(self.working.constraints | (share > _CUTS_PER_VARIABLE[0])))
+            if len(floor.cuts) > 1:
+                yield
+            is_open = np.isinf(floor.box[0]) | np.isinf(floor.box[1])
+            count = min(share * (int(is_open.sum()) + 5), _MAX_CUT_ENTRIES // len(is_open))
+            for is_over_y in (False, True):
+                known = len(floor.cuts)
+                for uses in floor.uses:
+                    if is_over_y and groups[uses.group].kind.is_over_y:
+                        floor.add_cuts(
+                            of_scenarios(minorants, uses, self.counterpart.factors, is_open, count)
+                        )
+                    elif not is_over_y and groups[uses.group].kind in (Kind.MAX, Kind.NORM, Kind.SQUARES):
+                        floor.add_cuts(of_arguments(minorants, uses, solution.evaluation, count))
+                if len(floor.cuts) > known:
+                    yield

@@ -5,7 +5,6 @@ come here only once it has worked for a while.
 """
 
 import functools
-import os
 from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import TYPE_CHECKING, Any
@@ -73,10 +72,7 @@ class Route:
 
     def __init__(self, run: Run, traced: Callable[[], Model]) -> None:
         self.run, self.traced, options = run, traced, run.options
-        is_resumed = options.checkpoint is not None and os.path.exists(options.checkpoint)
-        self.is_open = options.method == "auto" and not (
-            options.black_box or options.vectorized or is_resumed
-        )
+        self.is_open = options.method == "auto" and not (options.black_box or options.vectorized)
         self.is_open &= options.max_evals is None
         self._has_tried_arrays = run.problem._parsed is not None
 

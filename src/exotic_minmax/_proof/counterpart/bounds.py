@@ -9,8 +9,9 @@ from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, SOLVER, Basis, Bound
 from exotic_minmax._proof.counterpart.confinement import Balance, Box, confined, least_terms
-from exotic_minmax._proof.counterpart.lower import Minorants
+from exotic_minmax._proof.counterpart.lower import Minorants, Uses, lagrangian_of
 from exotic_minmax._proof.counterpart.members import Equalities
+from exotic_minmax._proof.counterpart.variations import Variation, varied
 from exotic_minmax._proof.decision import Guarantee
 from exotic_minmax._proof.mint import at_least, at_most
 from exotic_minmax._rewrite.counterpart.program import Program
@@ -50,29 +51,36 @@ def guarantee_of(program: Program, membership: Basis | None, outputs: Floats) ->
 
 
 class Floor:
-    """Lower bounds on the optimum. Only decisions that reach `level` matter; cuts confine them to `box`."""
+    """A lower bound on the optimum. Only decisions that reach `level` matter; cuts confine them to `box`."""
 
-    def __init__(self, program: Program, level: float) -> None:
-        self.program, self.level = program, level
+    def __init__(self, minorants: Minorants, multipliers: Floats, level: float) -> None:
+        self.minorants, self.level, program = minorants, level, minorants.program
         self.box: Box = program.X.region.lower, program.X.region.upper
-        equalities = program.in_x(program.equalities)
-        self.cuts = Forms.stacked([equalities, -equalities])
+        self._lagrangian = lagrangian_of(program, multipliers)
+        self._plane = minorants.under(self._lagrangian)
+        self.cuts = self._base = Forms.stacked([])
+        self.uses: list[Uses] = []
 
-    def add_cuts(self, minorants: Minorants, outputs: Indices) -> None:
-        rows = self.program.outputs.take(outputs) - Forms.numbers(np.where(outputs == 0, self.level, 0))
-        self.cuts = Forms.stacked([self.cuts, minorants.under(rows)])
+    def start_cuts(self, inequalities: Indices) -> None:
+        """From the Lagrangian, the equalities and some inequalities."""
+        program, self.uses = self.minorants.program, []
+        rows = [self._lagrangian - Forms.numbers([self.level]), program.inequalities.take(inequalities)]
+        self._base = self.minorants.under(
+            Forms.stacked([*rows, program.equalities, -program.equalities]), self.uses
+        )
+        self.cuts = self._base
+
+    def add_cuts(self, variation: Variation) -> None:
+        assert any(variation.uses is own for own in self.uses)
+        self.cuts = Forms.stacked([self.cuts, varied(self.minorants, self._base, variation)])
 
     def confine(self, origin: Floats, balance: Balance) -> None:
         self.box = confined(self.cuts, self.box, origin, balance)
 
-    def bound(self, lagrangian: Forms) -> Bound:
-        least = least_terms(lagrangian, self.box)
-        value = float(Spans(least).sum().lower)
-        return (
-            at_least(min(value, self.level))
-            if math.isfinite(value) and math.isfinite(self.level)
-            else NO_LOWER
-        )
+    @property
+    def bound(self) -> Bound:
+        value = float(Spans(least_terms(self._plane, self.box)).sum().lower)
+        return at_least(min(value, self.level)) if math.isfinite(value + self.level) else NO_LOWER
 
 
 def claimed_by_solver(value: float) -> Bound:

@@ -68,7 +68,10 @@ def _radii(slopes: Spans, room: Floats) -> Floats | None:
     slopes = slopes * units
     if not np.isfinite(slopes.size).all():
         return None
-    inverse = np.linalg.pinv(slopes.mid)
+    try:
+        inverse = np.linalg.solve(slopes.mid.T @ slopes.mid, slopes.mid.T)
+    except np.linalg.LinAlgError:
+        return None
     steepest = Spans(np.abs(inverse).max(axis=1))
     shrink = steepest * Spans(slopes.sum().size).sum() + distance_from_identity(Spans(inverse) @ slopes)
     if not (shrink.upper <= 0.5).all():

@@ -11,7 +11,7 @@ from exotic_minmax._expression.blocks.forms import Forms, TooLarge, owners_of, s
 from exotic_minmax._expression.blocks.spans import Spans
 
 _MAX_ENTRIES = 20_000_000
-_SCALING_PASSES = 4
+_SCALING_PASSES = 8
 
 
 class Cone(Enum):
@@ -55,35 +55,56 @@ class Conic:
         flags, lengths = [kind is wanted for kind, _ in self.cones], [length for _, length in self.cones]
         return np.repeat([False, *flags], [1, *lengths])
 
-    def scales(self) -> tuple[Floats, Floats]:
-        """Powers of two for the rows and the columns, which bring the entries near 1 in geometric mean."""
+    @property
+    def heads(self) -> Indices:
+        """For each row of a second-order cone its first row, and for any other row itself."""
         lengths = np.array([1, *(length for _, length in self.cones)])
-        heads = np.repeat(starts_of(lengths)[:-1], lengths)
-        blocks = np.where(self.rows_of(Cone.SECOND_ORDER), heads, np.arange(len(heads)))
-        rows, columns = blocks[self.rows.rows], self.rows.first
-        logs, width = np.log2(np.abs(self.rows.values.mid)), len(self.lower)
-        in_row = np.bincount(rows, minlength=len(blocks)).clip(1)
-        # A variable's bounds count as one more entry, since they are what gives it a unit.
-        extent = np.fmax(
-            *(
-                np.where(np.isfinite(end) & (end != 0), np.abs(end), np.nan)
-                for end in (self.lower, self.upper)
-            )
+        return np.where(
+            self.rows_of(Cone.SECOND_ORDER),
+            np.repeat(starts_of(lengths)[:-1], lengths),
+            np.arange(len(self.rows)),
         )
-        in_column = (np.bincount(columns, minlength=width) + ~np.isnan(extent)).clip(1)
-        of_columns = of_bounds = np.nan_to_num(np.log2(extent))
+
+    def scales(self) -> tuple[Floats, Floats]:
+        """Powers of two that bring the largest entry of each row and column near 1, and a typical constant too."""
+        heads, rows, sizes = self.heads, self.rows.rows, np.abs(self.rows.values.mid)
+        is_constant, is_cost = self.rows.first == 0, rows == 0
+        inner = ~is_constant & ~is_cost
+        blocks, columns, entries = heads[rows[inner]], self.rows.first[inner], sizes[inner]
+        of_rows, of_columns = np.ones(len(heads)), np.ones(len(self.lower))
         for _ in range(_SCALING_PASSES):
-            of_rows = -np.bincount(rows, logs + of_columns[columns], len(blocks)) / in_row
-            of_columns = (of_bounds - np.bincount(columns, logs + of_rows[rows], width)) / in_column
-            of_columns[self.integer] = of_columns[0] = 0
-        of_rows = -np.bincount(rows, logs + of_columns[columns], len(blocks)) / in_row
-        return np.exp2(of_rows[blocks].round()), np.exp2(of_columns.round())
+            row_steps, column_steps = (
+                _evening(blocks, entries, len(heads)),
+                _evening(columns, entries, len(of_columns)),
+            )
+            column_steps[self.integer] = 1
+            if (row_steps == 1).all() and (column_steps == 1).all():
+                break
+            of_rows, of_columns = of_rows * row_steps, of_columns * column_steps
+            entries = entries * row_steps[blocks] * column_steps[columns]
+        of_rows = of_rows[heads]
+        constants = (sizes * of_rows[rows])[is_constant & ~is_cost]
+        bounds = np.abs([self.lower, self.upper])[:, 1:] / of_columns[1:]
+        typical = constants if len(constants) else bounds[np.isfinite(bounds) & (bounds > 0)]
+        if len(typical) and not self.integer.any():
+            unit = np.exp2(np.log2(np.quantile(typical, 0.75)).round())
+            of_rows, of_columns[1:] = of_rows / unit, of_columns[1:] * unit
+        cost = (sizes * of_columns[self.rows.first])[is_cost & ~is_constant]
+        of_rows[0] = np.exp2(-np.log2(cost.max()).round()) if len(cost) else 1
+        return of_rows, of_columns
 
     def scaled(self, of_rows: Floats, of_columns: Floats) -> "Conic":
         rows = self.rows
         values = Spans(rows.values.mid * of_rows[rows.rows] * of_columns[rows.first])
         scaled = Forms(rows.starts, rows.first, rows.second, values)
         return Conic(scaled, self.cones, self.lower / of_columns, self.upper / of_columns, self.integer)
+
+
+def _evening(owners: Indices, entries: Floats, count: int) -> Floats:
+    """For each owner, the power of two that takes its largest entry half of the way to 1."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, owners, entries)
+    return np.exp2(-np.trunc(np.log2(np.where(largest > 0, largest, 1)) / 2))
 
 
 class Builder:
@@ -129,4 +150,6 @@ class Builder:
         forms, integer = Forms.of(self._height, rows, columns, values), np.zeros(self._width, dtype=bool)
         integer[integers] = True
         bounds = np.concatenate(self._lower), np.concatenate(self._upper)
-        return Conic(forms.where(forms.values.mid != 0), self._cones, *bounds, integer)
+        return Conic(
+            forms.where(np.abs(forms.values.mid) > forms.values.radius), self._cones, *bounds, integer
+        )

@@ -7,7 +7,6 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.blocks.forms import Forms, starts_of
-from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._expression.blocks.terms import Atoms, Kind
 from exotic_minmax._proof.counterpart.confinement import least_terms
 from exotic_minmax._proof.counterpart.lower import Selection
@@ -17,16 +16,16 @@ from exotic_minmax._search.counterpart.conic import Answer, Builder, Cone
 from exotic_minmax._search.counterpart.duals import WorstRows
 from exotic_minmax._search.counterpart.working_set import WorkingSet
 
-_Slopes = Callable[[Floats], Floats]  # from the duals, the slope of each argument
+_Slopes = Callable[[Floats], Floats]  # gives the slope of each argument
 
 
 @dataclass(frozen=True, eq=False)
 class _Shown:
-    """A group as the solver sees it, with columns as `ids`. The true row rows[k] is in row places[k]."""
+    """A group as the solver sees it, with columns as `ids`. It stands for the true `rows`."""
 
     atoms: Atoms
     rows: Indices
-    places: Indices
+    spread: _Slopes  # from the slopes of its own arguments to theirs
 
 
 class Epigraphs:
@@ -74,24 +73,17 @@ class Epigraphs:
         group = self.program.terms.groups[index]
         is_reached, owners = self.is_reached[group.ids], group.owners
         rows = np.flatnonzero(working.shown[index] & is_reached[owners])
-        if index in working.bundles:
-            (labels, weights), length = working.bundles[index], group.starts[1]
-            labels, weights = labels[is_reached], weights[is_reached]
-            distinct, labels = np.unique(labels, return_inverse=True)
-            places = (labels[:, None] * length + np.arange(length)).ravel()
-            shares = np.repeat(weights / np.bincount(labels, weights)[labels], length)
-            arguments = group.arguments.weighted(rows, Spans(shares), places, len(distinct) * length)
-            starts = np.arange(len(distinct) + 1) * length
-        else:
-            labels, places, arguments = (
-                np.arange(is_reached.sum()),
-                np.arange(len(rows)),
-                group.arguments.take(rows),
-            )
-            starts = starts_of(np.bincount(owners[rows], minlength=len(is_reached))[is_reached])
-        bounds = self.builder.variables(len(starts) - 1)
-        self.columns[group.ids[is_reached]] = bounds[labels]
-        return _Shown(Atoms(group.kind, bounds, arguments, starts, group.k), rows, places)
+        if (bundles := working.bundles.get(index)) is not None:
+            sample = bundles.sample(np.flatnonzero(is_reached))
+            bounds = self.builder.variables(len(sample.rows) // sample.pieces)
+            self.columns[group.ids[is_reached]] = bounds[sample.labels]
+            atoms = Atoms(Kind.MAX, bounds, sample.rows, np.arange(len(bounds) + 1) * sample.pieces)
+            return _Shown(atoms, rows, lambda slopes: bundles.slopes(slopes, sample))
+        bounds = self.columns[group.ids[is_reached]] = self.builder.variables(int(is_reached.sum()))
+        starts = starts_of(np.bincount(owners[rows], minlength=len(is_reached))[is_reached])
+        return _Shown(
+            Atoms(group.kind, bounds, group.arguments.take(rows), starts, group.k), rows, np.asarray
+        )
 
     def _largest(self, atoms: Atoms) -> _Slopes:
         """The sum of the k largest is the least k c + sum(max(row - c, 0)) over c."""
@@ -159,7 +151,7 @@ class Epigraphs:
         groups, duals = self.program.terms.groups, answer.duals
         slopes = [np.zeros(len(group.arguments)) for group in groups]
         for index, (own, slopes_from) in self._slopes.items():
-            slopes[index][own.rows] = np.nan_to_num(slopes_from(duals))[own.places]
+            slopes[index][own.rows] = own.spread(np.nan_to_num(slopes_from(duals)))
         points, scenario = anchor[:, None], np.zeros(len(self.columns), dtype=np.intp)
         for index, (own, rows) in self._worst.items():
             held, found = rows.scenarios(duals, anchor)

@@ -12,7 +12,7 @@ from exotic_minmax._search.counterpart.solvers import Effort, solve_continuous
 
 _EFFORT = Effort(0.0, 1e-9)
 _LEAST_ROOM = 1e-3  # of a row's length: a row that is tight still gets a finite weight
-_MAX_DENSE = 4_000_000
+_MAX_DENSE = 20_000_000
 
 
 def balancing_weights(slopes: Forms, room: Floats, box: Box, deadline: float) -> Floats | None:
@@ -28,7 +28,10 @@ def balancing_weights(slopes: Forms, room: Floats, box: Box, deadline: float) ->
     if len(slopes) * len(columns) <= _MAX_DENSE:  # often the nearest balanced weights are positive already
         matrix = np.zeros((len(slopes), len(columns)))
         matrix[rows, places] = values
-        factors = 1 - matrix @ np.linalg.lstsq(matrix, np.ones(len(slopes)))[0]
+        gram = matrix.T @ matrix
+        factors = np.ones(len(slopes))
+        for _ in range(2):  # the second pass makes up for the shift, and for rounding
+            factors -= matrix @ np.linalg.solve(gram + 1e-14 * np.diag(gram.diagonal()), factors @ matrix)
         if factors.min() > 0.01:
             return least * factors
     builder = Builder()

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
-from exotic_minmax._expression.blocks.forms import Forms, starts_of
+from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._kernels.core import clock
-from exotic_minmax._search.counterpart.conic import Answer, Cone, Conic, Outcome
+from exotic_minmax._search.counterpart.conic import Answer, Conic, Outcome
 from exotic_minmax._search.counterpart.solvers import (
     Effort,
     add_rows,
@@ -35,11 +35,8 @@ def with_integers_at(conic: Conic, values: Floats) -> Conic:
 class _Polyhedron:
     def __init__(self, conic: Conic, deadline: float) -> None:
         self.conic, (self.model, self.is_faithful) = conic, highs_model(conic, _TOLERANCE, deadline)
-        lengths = np.array([1, *(length for _, length in conic.cones)])
-        heads = np.repeat(starts_of(lengths)[:-1], lengths)
-        self.tails: Indices = np.flatnonzero(
-            conic.rows_of(Cone.SECOND_ORDER) & (heads != np.arange(len(heads)))
-        )
+        heads = conic.heads
+        self.tails: Indices = np.flatnonzero(heads != np.arange(len(heads)))
         self.heads, count = heads[self.tails], len(self.tails)
         self.shares = Forms.terms(len(conic.lower) + np.arange(count))
         self.model.addVars(count, np.zeros(count), np.full(count, np.inf))

@@ -11,7 +11,7 @@ from exotic_minmax._expression.blocks.forms import Forms, starts_of
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._search.counterpart.conic import Answer, Cone, Conic, Outcome
 
-_MAX_SIMPLEX_ROWS = 1500  # beyond this an interior-point method was faster
+_MAX_SIMPLEX_ENTRIES = 8000  # beyond this an interior-point method was faster
 _SMALLEST_ENTRY = 1e-12  # HiGHS drops smaller ones, and allows no lower setting
 
 
@@ -133,7 +133,9 @@ def solve_continuous(conic: Conic, marked: np.ndarray, effort: Effort, deadline:
         margins = np.zeros(len(scaled.rows))
         margins[marked] = -effort.margin
         scaled = replace(scaled, rows=scaled.rows + Forms.numbers(margins))
-    is_for_highs = conic.is_linear and (len(conic.rows) <= _MAX_SIMPLEX_ROWS) != effort.switches_solver
+    is_for_highs = (
+        conic.is_linear and (len(conic.rows.first) <= _MAX_SIMPLEX_ENTRIES) != effort.switches_solver
+    )
     is_for_highs |= bool((conic.lower == conic.upper).all())
     answer = (_by_highs if is_for_highs else _by_clarabel)(scaled, effort.tolerance, deadline)
     if answer.outcome is not Outcome.SOLVED:

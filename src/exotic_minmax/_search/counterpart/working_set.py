@@ -1,22 +1,18 @@
 """The part of a program that a solver is shown. It grows until the solution holds for the whole.
 
-Of many constraints, and of a long maximum, only the rows that have been high are shown. A sum of very many
-short maxima is shown in bundles, each as the maximum of its mean rows, and a bundle is split where its atoms
-disagree on which row is the largest. Both only relax the program.
+Of many constraints, and of a long maximum, only the rows that have been high are shown, which relaxes the
+program. Bundles are no relaxation, and so are not used where a solver's own bound counts.
 """
 
 import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats, Indices
-from exotic_minmax._expression.blocks.forms import Forms
-from exotic_minmax._expression.blocks.terms import Atoms, Kind
+from exotic_minmax._expression.blocks.terms import Kind
 from exotic_minmax._proof.counterpart.upper import Evaluation
 from exotic_minmax._rewrite.counterpart.program import Program
+from exotic_minmax._search.counterpart.bundles import Bundles
 
 _FEW_ROWS = 20  # with one and a half for each decision, the rows that are added at a time
-_MANY_ATOMS = 1000  # and 20 for each decision: from there on, bundles pay
-_LONGEST_BUNDLED_RUN = 4
-_FIRST_BUNDLES = 4  # for each decision
 
 
 def ranks(values: Floats, owners: Indices, starts: Indices) -> Indices:
@@ -28,14 +24,14 @@ def ranks(values: Floats, owners: Indices, starts: Indices) -> Indices:
 
 
 class WorkingSet:
-    """`shown` flags the rows of each group. `bundles` gives a label and a weight to the atoms of some."""
+    """`shown` flags the rows of each group. Some groups have `bundles` instead."""
 
     def __init__(self, program: Program, first: Evaluation, shows_all: bool) -> None:
         self.program, self.batch = program, _FEW_ROWS + 3 * program.terms.nx // 2
         groups = program.terms.groups
         self.shown = [np.ones(len(group.arguments), dtype=bool) for group in groups]
         self.constraints = np.ones(len(program.inequalities), dtype=bool)
-        self.bundles: dict[int, tuple[Indices, Floats]] = {}
+        self.bundles: dict[int, Bundles] = {}
         if not shows_all:
             self.constraints[: program.for_all] = program.for_all <= 2 * self.batch
             self.constraints[np.argsort(-first.outputs[1:])[: self.batch]] = True
@@ -50,38 +46,8 @@ class WorkingSet:
                     self.shown[index] = (
                         ranks(first.arguments[index], group.owners, group.starts) < count[group.owners]
                     )
-            if self.shown[index].all():
-                self._bundle(index, group, first.arguments[index])
-
-    def _bundle(self, index: int, group: Atoms, arguments: Floats) -> None:
-        """Atoms may share a bundle if their only use is in the same sum."""
-        terms, count, length = self.program.terms, len(group.ids), group.starts[1]
-        is_short = length <= {Kind.MAX: _LONGEST_BUNDLED_RUN, Kind.NORM: 1}.get(group.kind, 0)
-        if count < _MANY_ATOMS + 20 * terms.nx or not is_short or (np.diff(group.starts) != length).any():
-            return
-        users = [self.program.outputs, *(later.arguments for later in terms.groups[index + 1 :])]
-        uses = Forms.stacked(
-            [rows.where((rows.first >= group.ids[0]) & (rows.first <= group.ids[-1])) for rows in users]
-        )
-        atoms, parents, weights = uses.first - group.ids[0], -1 - np.arange(count), np.ones(count)
-        is_only = (np.bincount(atoms)[atoms] == 1) & (uses.second == 0) & (uses.values.mid > 0)
-        parents[atoms[is_only]], weights[atoms[is_only]] = uses.rows[is_only], uses.values.mid[is_only]
-        table = arguments.reshape(count, length)
-        lead = table[:, 0] - (table[:, 1:].max(axis=1) if length > 1 else 0)
-        bands = _FIRST_BUNDLES * terms.nx
-        _, labels = np.unique(
-            parents * bands + lead.argsort().argsort() * bands // count, return_inverse=True
-        )
-        self.bundles[index] = labels, weights
-        self._split(index, arguments, np.ones(count, dtype=bool))
-
-    def _split(self, index: int, arguments: Floats, is_reached: Flags) -> bool:
-        labels, weights = self.bundles[index]
-        table = arguments.reshape(len(labels), -1)
-        choices = (table.argmax(axis=1) if table.shape[1] > 1 else table[:, 0] > 0) * is_reached
-        distinct, finer = np.unique(labels * _LONGEST_BUNDLED_RUN + choices, return_inverse=True)
-        self.bundles[index] = finer, weights
-        return len(distinct) > labels.max() + 1
+            if self.shown[index].all() and not program.X.region.has_integers and Bundles.suit(program, index):
+                self.bundles[index] = Bundles(program, index, first.arguments[index])
 
     def grow(self, evaluation: Evaluation, is_reached: Flags) -> bool:
         """Add what a solution overlooked. `is_reached` flags the terms that the solver was shown."""
@@ -92,25 +58,24 @@ class WorkingSet:
         for index, group in enumerate(self.program.terms.groups):
             values, shown = evaluation.arguments[index], self.shown[index]
             if index in self.bundles:
-                has_grown |= self._split(index, values, is_reached[group.ids])
+                has_grown |= self.bundles[index].are_outdated(values, is_reached[group.ids])
             elif not shown.all():
                 owners = group.owners
                 places = ranks(values, owners, group.starts)
                 is_missed = np.bincount(owners, (places < group.k) & ~shown) > 0
                 shown |= is_missed[owners] & (places < self.batch + 2 * group.k)
                 has_grown |= bool((is_missed & is_reached[group.ids]).any())
+        for index, bundles in self.bundles.items() if has_grown else ():
+            bundles.centre_on(evaluation.arguments[index])
         return has_grown
 
-    def widen(self) -> bool:
+    def widen(self, evaluation: Evaluation) -> bool:
         """Show more, when what is shown has no minimum. False if everything is shown already."""
         has_grown = False
         for flags in (self.constraints, *self.shown):
             hidden = np.flatnonzero(~flags)
             flags[hidden[:: max(len(hidden) // (3 * int(flags.sum()) + 1), 1)]] = True
             has_grown |= bool(len(hidden))
-        for index, (labels, weights) in self.bundles.items():
-            distinct, finer = np.unique(
-                labels * 4 + labels.argsort(kind="stable").argsort() % 4, return_inverse=True
-            )
-            self.bundles[index], has_grown = (finer, weights), has_grown or len(distinct) > labels.max() + 1
+        for index, bundles in self.bundles.items():
+            has_grown |= bundles.widen(evaluation.arguments[index])
         return has_grown
