@@ -63,6 +63,9 @@ class Spans:
     def T(self) -> "Spans":
         return Spans(self.mid.T, None if self.rad is None else self.rad.T)
 
+    def reshaped(self, *shape: int) -> "Spans":
+        return Spans(self.mid.reshape(shape), None if self.rad is None else self.rad.reshape(shape))
+
     def __getitem__(self, key: Any) -> "Spans":
         return Spans(self.mid[key], None if self.rad is None else self.rad[key])
 

@@ -17,6 +17,7 @@ from exotic_minmax._model.model import Model
 from exotic_minmax._model.result import Result
 from exotic_minmax._search.counterpart.estimates import estimates
 
+_GIVING_UP = (Unsuited, np.linalg.LinAlgError)
 _CHECKS = 2  # direct calls, at random points
 _ROUNDING = 1e-7  # relative to the largest row: only a trace that is not the function differs by more
 _MAX_GENERAL_ENTRIES = 300_000  # the general method is no second chance for a larger problem
@@ -33,7 +34,7 @@ def from_graph(run: Run, model: Model) -> Counterpart | None:
 def _checked(run: Run, blocks: Callable[[], BlockModel]) -> Counterpart | None:
     try:
         counterpart = counterpart_of(blocks(), run.analysis_deadline)
-    except Unsuited:
+    except _GIVING_UP:
         return None
     return counterpart if run.problem._parsed is not None or _agrees(run, counterpart) else None
 
@@ -89,7 +90,7 @@ def solved(run: Run, counterpart: Counterpart) -> Result | None:
     is_large = _entries(counterpart.model) > _MAX_GENERAL_ENTRIES
     try:
         result = run.drive(Solve(run, counterpart))
-    except Unsuited as error:
+    except _GIVING_UP as error:
         if is_large and isinstance(error, TooLarge):
             raise InputError(str(error)) from None
         return None
@@ -99,7 +100,7 @@ def solved(run: Run, counterpart: Counterpart) -> Result | None:
 def assessed(run: Run, counterpart: Counterpart, x: Floats) -> Result | None:
     try:
         result = run.drive(Assess(run, counterpart, x))
-    except Unsuited:
+    except _GIVING_UP:
         return None
     return None if result.status == "stalled" and result.proof is None else result
 
@@ -109,5 +110,5 @@ def verified(
 ) -> Verdict:
     try:
         return Verification(run, counterpart, result).verdict(x, scenarios)
-    except Unsuited as error:
+    except _GIVING_UP as error:
         return Verdict((f"The claims could not be proved again: {error}.",))

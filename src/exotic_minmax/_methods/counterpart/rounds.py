@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exotic_minmax._arrays import Floats
+from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._expression.blocks.terms import Kind
 from exotic_minmax._methods.counterpart.form import Counterpart
@@ -33,6 +33,8 @@ from exotic_minmax._search.counterpart.variations import of_arguments, of_scenar
 from exotic_minmax._search.counterpart.working_set import WorkingSet
 
 _CLOSE = 0.1  # of the tolerance: the working set is complete if it overlooks no more than this
+_LOSS = 0.4  # of the tolerance: what the lower bound may lose to the width of the box
+_FAR = 100  # times the size of the decision: such a bound is as good as none
 _CUTS_PER_VARIABLE = 4, 40  # from each group of atoms, at the first try and at the second
 _MAX_CUT_ENTRIES = 10_000_000
 _LAST_STEP_SECONDS = 0.15  # past the deadline, to complete the integers that the search ended on
@@ -152,25 +154,24 @@ class Rounds:
 
     def prove_lower(self, solution: Solution) -> Iterator[None]:
         """From the duals of a relaxed solution. Free variables are confined first, if they need it."""
-        floor = Floor(
-            solution.minorants, solution.weights, solution.cost + self.options.tolerance(solution.cost)
-        )
-        if floor.bound.says_nothing:
-            balance = functools.partial(balancing_weights, deadline=self.deadline)
-            for _ in self._more_cuts(floor, solution):
-                floor.confine(solution.x, balance)
-                if not floor.bound.says_nothing:
-                    break
-                yield
+        x, tolerance = solution.x, self.options.tolerance(solution.cost)
+        floor = Floor(solution.minorants, solution.weights, solution.cost + tolerance)
+        is_far = np.abs(np.array(floor.box) - x) > _FAR * (np.abs(x) + np.abs(x).mean() + tolerance)
+        balance = functools.partial(balancing_weights, deadline=self.deadline)
+        more = self._more_cuts(floor, solution, is_far[0] | is_far[1])
+        while (
+            is_far.any() and not floor.bound.value >= solution.cost - _LOSS * tolerance and next(more, False)
+        ):
+            floor.confine(x, is_far, balance)
+            yield
         self.lower = self.lower.tighter(floor.bound)
 
-    def _more_cuts(self, floor: Floor, solution: Solution) -> Iterator[None]:
+    def _more_cuts(self, floor: Floor, solution: Solution, is_open: Flags) -> Iterator[bool]:
         groups, minorants = self.program.terms.groups, solution.minorants
         for share in _CUTS_PER_VARIABLE:
             floor.start_cuts(np.flatnonzero(self.working.constraints | (share > _CUTS_PER_VARIABLE[0])))
             if len(floor.cuts) > 1:
-                yield
-            is_open = np.isinf(floor.box[0]) | np.isinf(floor.box[1])
+                yield True
             count = min(share * (int(is_open.sum()) + 5), _MAX_CUT_ENTRIES // len(is_open))
             for is_over_y in (False, True):
                 known = len(floor.cuts)
@@ -182,4 +183,4 @@ class Rounds:
                     elif not is_over_y and groups[uses.group].kind in (Kind.MAX, Kind.NORM, Kind.SQUARES):
                         floor.add_cuts(of_arguments(minorants, uses, solution.evaluation, count))
                 if len(floor.cuts) > known:
-                    yield
+                    yield True

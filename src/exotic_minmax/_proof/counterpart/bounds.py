@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from exotic_minmax._arrays import Floats, Indices
+from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, SOLVER, Basis, Bound
@@ -74,8 +74,12 @@ class Floor:
         assert any(variation.uses is own for own in self.uses)
         self.cuts = Forms.stacked([self.cuts, varied(self.minorants, self._base, variation)])
 
-    def confine(self, origin: Floats, balance: Balance) -> None:
-        self.box = confined(self.cuts, self.box, origin, balance)
+    def confine(self, origin: Floats, is_far: Flags, balance: Balance) -> None:
+        """`is_far` flags the lower and the upper ends of X's box that are of no use."""
+        region = self.minorants.program.X.region
+        box = np.where(is_far[0], -np.inf, region.lower), np.where(is_far[1], np.inf, region.upper)
+        lower, upper = confined(self.cuts, box, origin, balance)
+        self.box = np.fmax(self.box[0], lower), np.fmin(self.box[1], upper)
 
     @property
     def bound(self) -> Bound:

@@ -24,17 +24,17 @@ class Equalities:
         self.gain = np.inf
         if 0 < self.inverse.size <= _MAX_DENSE:
             matrix = rows.where(is_moving).take(np.flatnonzero(~self.is_fixed)).dense(self.moving + 1)
-            self.inverse = np.linalg.pinv(matrix.mid)
+            self.inverse = np.linalg.pinv(np.nan_to_num(matrix.mid))
             if distance_from_identity(matrix @ self.inverse) < 0.5:
                 # With P this inverse, E P is regular, and the move P (E P)^-1 r is at most 2 |P| |r|.
                 self.gain = 2 * Spans(np.abs(self.inverse.T)).sum().upper.max()
 
     def _residuals(self, points: Spans) -> Spans:
-        columns = [
-            self.rows.enclosure(Spans.joined([Spans([1.0]), points[:, k]]))[None]
-            for k in range(points.mid.shape[1])
-        ]
-        return Spans.joined(columns).T
+        """By `totals`, under which a row of integers comes out exact."""
+        rows, count = self.rows, points.mid.shape[1]
+        products = rows.values[:, None] * Spans.joined([Spans(np.ones((1, count))), points])[rows.first]
+        places = rows.rows[:, None] * count + np.arange(count)
+        return products.reshaped(-1).totals(places.ravel(), len(rows) * count).reshaped(len(rows), count)
 
     def moves(self, points: Spans) -> Floats:
         """Roughly those that meet the rows."""

@@ -18,7 +18,7 @@ from exotic_minmax._rewrite.counterpart.program import Program
 _NEAR_PER_DECISION, _LEAST_NEAR = (
     10,
     50,
-)  # so many atoms are shown singly, and as many for each e-fold in rank
+)  # so many are shown singly, and half as many per e-fold in rank
 _LEAST_GAIN = 8  # atoms for each one that is shown singly, from which bundles pay
 _MOST_PIECES = 4
 _STEADY_ROUNDS = 7  # each should cut the error fourfold; after them the sample grows until it is everything

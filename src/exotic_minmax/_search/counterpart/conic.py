@@ -66,7 +66,7 @@ class Conic:
         )
 
     def scales(self) -> tuple[Floats, Floats]:
-        """Powers of two that bring the largest entry of each row and column near 1, and a typical constant too."""
+        """Powers of two that bring the largest entry of each row and column, and most constants, near 1."""
         heads, rows, sizes = self.heads, self.rows.rows, np.abs(self.rows.values.mid)
         is_constant, is_cost = self.rows.first == 0, rows == 0
         inner = ~is_constant & ~is_cost
@@ -151,5 +151,5 @@ class Builder:
         integer[integers] = True
         bounds = np.concatenate(self._lower), np.concatenate(self._upper)
         return Conic(
-            forms.where(np.abs(forms.values.mid) > forms.values.radius), self._cones, *bounds, integer
+            forms.where(~(np.abs(forms.values.mid) <= forms.values.radius)), self._cones, *bounds, integer
         )

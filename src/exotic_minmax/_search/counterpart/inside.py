@@ -13,6 +13,7 @@ from exotic_minmax._search.counterpart.solvers import Effort, solve_continuous
 _EFFORT = Effort(0.0, 1e-9)
 _LEAST_ROOM = 1e-3  # of a row's length: a row that is tight still gets a finite weight
 _MAX_DENSE = 20_000_000
+_SHIFT = 1e-13  # keeps the normal equations regular
 
 
 def balancing_weights(slopes: Forms, room: Floats, box: Box, deadline: float) -> Floats | None:
@@ -25,13 +26,17 @@ def balancing_weights(slopes: Forms, room: Floats, box: Box, deadline: float) ->
     typical = np.median(room[is_roomy] / lengths[is_roomy]) if is_roomy.any() else 1.0
     least = 1 / np.maximum(room, _LEAST_ROOM * typical * lengths)
     values = values * least[rows] * typical / units[places]
+    if not np.isfinite(values**2).all():
+        return None
     if len(slopes) * len(columns) <= _MAX_DENSE:  # often the nearest balanced weights are positive already
         matrix = np.zeros((len(slopes), len(columns)))
         matrix[rows, places] = values
         gram = matrix.T @ matrix
         factors = np.ones(len(slopes))
         for _ in range(2):  # the second pass makes up for the shift, and for rounding
-            factors -= matrix @ np.linalg.solve(gram + 1e-14 * np.diag(gram.diagonal()), factors @ matrix)
+            factors -= matrix @ np.linalg.solve(
+                gram + np.diag(_SHIFT * gram.diagonal() + 1e-300), factors @ matrix
+            )
         if factors.min() > 0.01:
             return least * factors
     builder = Builder()

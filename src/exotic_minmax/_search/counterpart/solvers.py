@@ -12,6 +12,7 @@ from exotic_minmax._kernels.core import clock
 from exotic_minmax._search.counterpart.conic import Answer, Cone, Conic, Outcome
 
 _MAX_SIMPLEX_ENTRIES = 8000  # beyond this an interior-point method was faster
+_LARGEST_ENTRY = 1e19  # both solvers take 1e20 for infinity
 _SMALLEST_ENTRY = 1e-12  # HiGHS drops smaller ones, and allows no lower setting
 
 
@@ -129,6 +130,8 @@ def solve_continuous(conic: Conic, marked: np.ndarray, effort: Effort, deadline:
     """Integers are relaxed."""
     of_rows, of_columns = conic.scales()
     scaled = conic.scaled(of_rows, of_columns)
+    if not (np.abs(scaled.rows.values.mid) < _LARGEST_ENTRY).all():
+        return Answer(Outcome.FAILED)
     if effort.margin and len(marked):
         margins = np.zeros(len(scaled.rows))
         margins[marked] = -effort.margin
