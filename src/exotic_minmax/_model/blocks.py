@@ -15,7 +15,7 @@ from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.region import Region
 from exotic_minmax._model.sets import Ball, Box, Ellipsoid, Points, Polytope, Product, Reals, Set, Simplex
 from exotic_minmax._model.sets.base import _Where
-from exotic_minmax._tracing.blocks.calls import new_trace, rows_of, variables
+from exotic_minmax._tracing.blocks.calls import rows_of
 from exotic_minmax._tracing.blocks.graph import read_graph
 
 _Condition = tuple[Callable[[Any], Any], Set, int]  # with the set and the first place of its argument
@@ -77,9 +77,9 @@ def _read_domain(graph: Graph, terms: Terms, regions: list[Region]) -> Domain:
     )
 
 
-def read_model(model: Model, nx: int, ny: int) -> BlockModel:
+def read_model(model: Model, nx: int, ny: int, deadline: float) -> BlockModel:
     assert model.objective is not None
-    terms = Terms(nx, ny)
+    terms = Terms(nx, ny, deadline)
     rows = read_graph(model.graph, terms, [model.objective, *model.for_all])
     X, Y = (_read_domain(model.graph, terms, regions) for regions in (model.x_regions, model.y_regions))
     return BlockModel(terms, X, Y, rows.take(np.arange(1)), rows.take(np.arange(1, len(rows))))
@@ -109,9 +109,8 @@ def _traced_domain(terms: Terms, values: Set, start: int, first_term: int) -> Do
     region, conditions = _parts(values, start)
     rows = []
     for condition, argument, place in conditions:
-        trace = new_trace(terms)
-        value = argument._arrange(variables(trace, first_term + place - start, argument.size))
-        rows.append(rows_of(trace, condition, value, compares=True))
+        value = argument._arrange, first_term + place - start, argument.size
+        rows.append(rows_of(terms, condition, value, compares=True))
     domain = _domain(terms, region, rows)
     for _, argument, place in conditions:
         if isinstance(argument, Ellipsoid):
@@ -120,18 +119,13 @@ def _traced_domain(terms: Terms, values: Set, start: int, first_term: int) -> Do
     return domain
 
 
-def trace_model(problem: Problem) -> BlockModel:
+def trace_model(problem: Problem, deadline: float) -> BlockModel:
     """Call each function once on blocks."""
     X, Y = problem.X, problem.Y
-    terms = Terms(X.size, Y.size)
-    trace = new_trace(terms)
-
-    def rows(function: Callable[..., Any], compares: bool) -> tuple[Forms, Forms]:
-        x, y = variables(trace, terms.x.start, X.size), variables(trace, terms.y.start, Y.size)
-        return rows_of(trace, function, X._arrange(x), Y._arrange(y), compares=compares)
-
-    objective, _ = rows(problem.f, False)
-    constraints = [rows(g, True) for g in problem.for_all]
+    terms = Terms(X.size, Y.size, deadline)
+    x, y = (X._arrange, terms.x.start, X.size), (Y._arrange, terms.y.start, Y.size)
+    objective, _ = rows_of(terms, problem.f, x, y, compares=False)
+    constraints = [rows_of(terms, g, x, y, compares=True) for g in problem.for_all]
     if len(objective) != 1:
         raise Unsuited("several objectives")
     try:

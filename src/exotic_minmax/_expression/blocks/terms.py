@@ -10,6 +10,7 @@ from exotic_minmax._arrays import Flags, Indices
 from exotic_minmax._expression.blocks.forms import Forms, Unsuited, owners_of, runs_of, starts_of
 from exotic_minmax._expression.blocks.quadratic import as_squares, shortened
 from exotic_minmax._expression.blocks.spans import Spans
+from exotic_minmax._kernels.core import clock
 
 _LONG_SUM = 200  # of squares, from which it pays to look for a shorter one
 _MAX_QUADRATIC_ROWS = 2000  # each is factored on its own
@@ -52,7 +53,8 @@ class Atoms:
 class Terms:
     """A table that only grows. Its methods take forms, and return forms of the same values or of an atom."""
 
-    def __init__(self, nx: int, ny: int) -> None:
+    def __init__(self, nx: int, ny: int, deadline: float = np.inf) -> None:
+        self.deadline = deadline
         self.nx, self.ny, self.first_atom = nx, ny, 1 + ny + nx
         self.y, self.x = slice(1, 1 + ny), slice(1 + ny, self.first_atom)
         self.groups: list[Atoms] = []
@@ -82,6 +84,10 @@ class Terms:
         self.group_of = np.concatenate([self.group_of, np.full(count, len(self.groups))])
         self.groups.append(group)
         return Forms.terms(group.ids)
+
+    def check_time(self) -> None:
+        if clock() > self.deadline:
+            raise Unsuited("too little time")
 
     def uncertain_entries(self, forms: Forms) -> Flags:
         return self.is_uncertain[forms.first] | self.is_uncertain[forms.second]

@@ -24,11 +24,13 @@ _MAX_GENERAL_ENTRIES = 300_000  # the general method is no second chance for a l
 
 
 def from_arrays(run: Run) -> Counterpart | None:
-    return _checked(run, lambda: trace_model(run.problem))
+    return _checked(run, lambda: trace_model(run.problem, run.analysis_deadline))
 
 
 def from_graph(run: Run, model: Model) -> Counterpart | None:
-    return _checked(run, lambda: read_model(model, run.problem.X.size, run.problem.Y.size))
+    return _checked(
+        run, lambda: read_model(model, run.problem.X.size, run.problem.Y.size, run.analysis_deadline)
+    )
 
 
 def _checked(run: Run, blocks: Callable[[], BlockModel]) -> Counterpart | None:

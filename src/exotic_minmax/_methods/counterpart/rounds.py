@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats
+from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._expression.blocks.terms import Kind
 from exotic_minmax._methods.counterpart.form import Counterpart
@@ -36,6 +37,7 @@ _CLOSE = 0.1  # of the tolerance: the working set is complete if it overlooks no
 _LOSS = 0.4  # of the tolerance: what the lower bound may lose to the width of the box
 _FAR = 100  # times the size of the decision: such a bound is as good as none
 _CUTS_PER_VARIABLE = 4, 40  # from each group of atoms, at the first try and at the second
+_FEW_OPEN = 100  # with more free variables a second try takes too long
 _MAX_CUT_ENTRIES = 10_000_000
 _LAST_STEP_SECONDS = 0.15  # past the deadline, to complete the integers that the search ended on
 
@@ -87,6 +89,7 @@ class Rounds:
         self.working = WorkingSet(program, self.evaluation, not counterpart.has_closed_forms)
         self.lower, self.outcome = NO_LOWER, Outcome.FAILED
         self.last: Solution | None = None
+        self._floor: Floor | None = None
 
     def _solution(
         self, epigraphs: Epigraphs, conic: Conic, effort: Effort, deadline: float
@@ -95,15 +98,34 @@ class Rounds:
         self.outcome = answer.outcome
         if answer.outcome is not Outcome.SOLVED:
             return None
-        x = _tidied(self.program, answer.values[epigraphs.x])
-        box, membership = enclosed_decision(self.program, x)
-        self.evaluation = evaluate(self.program, self.counterpart.factors, box, epigraphs.multipliers(answer))
-        guarantee, cost = (
-            guarantee_of(self.program, membership, self.evaluation.outputs),
-            conic.rows.estimate(answer.values)[0],
-        )
+        x, multipliers = _tidied(self.program, answer.values[epigraphs.x]), epigraphs.multipliers(answer)
+        guarantee, self.evaluation = self._judged(x, multipliers)
+        if (inside := self._pulled_in(x, self.evaluation)) is not None:
+            x, (guarantee, self.evaluation) = inside, self._judged(inside, multipliers)
+        cost = conic.rows.estimate(answer.values)[0]
         self.last = Solution(x, guarantee, self.evaluation, epigraphs, answer, self.counterpart.members, cost)
         return self.last
+
+    def _judged(self, x: Floats, multipliers: dict[int, Forms]) -> tuple[Guarantee, Evaluation]:
+        box, membership = enclosed_decision(self.program, x)
+        evaluation = evaluate(self.program, self.counterpart.factors, box, multipliers)
+        return guarantee_of(self.program, membership, evaluation.outputs), evaluation
+
+    def _pulled_in(self, x: Floats, evaluation: Evaluation) -> Floats | None:
+        """A decision that the solver left just outside moves toward the least one, if that is well inside."""
+        program, excess = self.program, evaluation.outputs[1:]
+        if (
+            (excess <= 0).all()
+            or (excess[~self.working.constraints] > 0).any()
+            or program.X.region.has_integers
+        ):
+            return None
+        least = np.zeros(len(x)).clip(program.X.lower, program.X.upper)
+        guarantee, there = self._judged(least, {})
+        share = 2 * np.max(excess / (excess - there.outputs[1:]), initial=0, where=excess > 0)
+        return (
+            x + (share + 1e-15) * (least - x) if guarantee.is_feasible and share < self.options.rtol else None
+        )
 
     def _is_complete(self, solution: Solution) -> bool:
         overlooked = abs(solution.guarantee.worst.value - solution.cost)
@@ -157,20 +179,22 @@ class Rounds:
         x, tolerance = solution.x, self.options.tolerance(solution.cost)
         floor = Floor(solution.minorants, solution.weights, solution.cost + tolerance)
         is_far = np.abs(np.array(floor.box) - x) > _FAR * (np.abs(x) + np.abs(x).mean() + tolerance)
-        balance = functools.partial(balancing_weights, deadline=self.deadline)
-        more = self._more_cuts(floor, solution, is_far[0] | is_far[1])
-        while (
-            is_far.any() and not floor.bound.value >= solution.cost - _LOSS * tolerance and next(more, False)
-        ):
-            floor.confine(x, is_far, balance)
-            yield
+        if self._floor is not None and not self._floor.bound.says_nothing:
+            floor.inherit(self._floor)
+        elif is_far.any():
+            balance = functools.partial(balancing_weights, deadline=self.deadline)
+            more = self._more_cuts(floor, solution, is_far[0] | is_far[1])
+            while not floor.bound.value >= solution.cost - _LOSS * tolerance and next(more, False):
+                floor.confine(x, is_far, balance)
+                yield
+        self._floor = floor
         self.lower = self.lower.tighter(floor.bound)
 
     def _more_cuts(self, floor: Floor, solution: Solution, is_open: Flags) -> Iterator[bool]:
         groups, minorants = self.program.terms.groups, solution.minorants
-        for share in _CUTS_PER_VARIABLE:
+        for share in _CUTS_PER_VARIABLE[: 1 + (is_open.sum() <= _FEW_OPEN)]:
             floor.start_cuts(np.flatnonzero(self.working.constraints | (share > _CUTS_PER_VARIABLE[0])))
-            if len(floor.cuts) > 1:
+            if len(floor.cuts) > 2:
                 yield True
             count = min(share * (int(is_open.sum()) + 5), _MAX_CUT_ENTRIES // len(is_open))
             for is_over_y in (False, True):

@@ -17,11 +17,12 @@ from exotic_minmax._search.counterpart.conic import Outcome
 from exotic_minmax._search.counterpart.solvers import Effort
 from exotic_minmax._search.counterpart.strategy import SLIGHT, Mixture, Strategy, roundings
 
-# In turn: the usual; finer; the other solver; more margin; and none, for constraints that leave no room.
+# In turn: the fastest; finer, with the exact duals of the simplex method; from inside; with more margin; and
+# with none, for constraints that leave no room.
 _EFFORTS = (
     Effort(2e-9, 1e-9),
-    Effort(1e-10, 1e-12),
-    Effort(1e-9, 1e-11, switches_solver=True),
+    Effort(1e-9, 1e-12, simplex_entries=150_000),
+    Effort(1e-10, 1e-11, simplex_entries=0),
     Effort(1e-7, 1e-10),
     Effort(0.0, 1e-11),
 )
@@ -113,7 +114,12 @@ class Search:
                 if self.counterpart.X.region.has_discrete_choice and not self.is_closed:
                     yield from self._until_complete(effort, has_integers=True)
                     return
-            if rounds.outcome is Outcome.UNBOUNDED or (self.is_closed and self.upper.basis is INTERVAL):
+            is_unconfined = rounds.last is not None and self.lower.says_nothing
+            if (
+                rounds.outcome is Outcome.UNBOUNDED
+                or (is_unconfined and not self.upper.says_nothing)
+                or (self.is_closed and self.upper.basis is INTERVAL)
+            ):
                 return
 
     def cases(self) -> list[tuple[Floats, float | None]]:

@@ -61,10 +61,16 @@ class Floor:
         self.cuts = self._base = Forms.stacked([])
         self.uses: list[Uses] = []
 
+    def inherit(self, earlier: "Floor") -> None:
+        """A box for a level holds for any lower one."""
+        if earlier.minorants.program is self.minorants.program:
+            self.level, self.box = min(self.level, earlier.level), earlier.box
+
     def start_cuts(self, inequalities: Indices) -> None:
-        """From the Lagrangian, the equalities and some inequalities."""
+        """From the objective, the Lagrangian, some inequalities and the equalities."""
         program, self.uses = self.minorants.program, []
-        rows = [self._lagrangian - Forms.numbers([self.level]), program.inequalities.take(inequalities)]
+        costs = Forms.stacked([program.objective, self._lagrangian]) - Forms.numbers([self.level] * 2)
+        rows = [costs, program.inequalities.take(inequalities)]
         self._base = self.minorants.under(
             Forms.stacked([*rows, program.equalities, -program.equalities]), self.uses
         )

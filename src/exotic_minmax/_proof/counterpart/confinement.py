@@ -11,7 +11,7 @@ from exotic_minmax._rewrite.counterpart.conic_set import ConicSet
 
 Box = tuple[Floats, Floats]
 # For slopes and the room in each row: weights of at least 0 under which the rows nearly cancel, or None.
-Balance = Callable[[Forms, Floats, Box], Floats | None]
+Balance = Callable[[Forms, Floats], Floats | None]
 
 _MAX_DENSE = 20_000_000
 _SWEEPS = 4
@@ -85,7 +85,9 @@ def confined(rows: Forms, box: Box, origin: Floats, balance: Balance) -> Box:
     box = propagated(rows, box)
     if is_bounded(box):
         return box
-    is_open = np.append(False, np.isinf(box).any(axis=0))
+    is_open = np.append(False, np.isinf(box).any(axis=0)) & (
+        np.bincount(rows.first, minlength=len(origin) + 1) > 0
+    )
     columns = np.flatnonzero(is_open)
     for sign, end in zip((-1.0, 1.0), box, strict=True):
         chosen = columns[np.isfinite(end[columns - 1])]
@@ -95,12 +97,11 @@ def confined(rows: Forms, box: Box, origin: Floats, balance: Balance) -> Box:
     rows = rows.take(np.flatnonzero(rows.count(is_open[rows.first])))
     slopes, pinned = rows.where(is_open[rows.first]), tuple(np.where(is_open[1:], origin, end) for end in box)
     room = -Spans(least_terms(rows, (pinned[0], pinned[1]))).totals(rows.rows, len(rows)).lower
-    weights = balance(slopes, room, box) if len(rows) and np.isfinite(room).all() else None
+    weights = balance(slopes, room) if len(rows) and np.isfinite(room).all() else None
     if weights is None or not (weights >= 0).all():
         return box
-    if (
-        not np.isinf(box).all(axis=0).any()
-    ):  # one end each: without the box's own rows, the sum bounds them all
+    # With one end each, the weighted sum of the rows, without those of the box, bounds them all.
+    if (np.isfinite(box[0]) | np.isfinite(box[1]))[columns - 1].all():
         own = np.arange(len(rows) - len(columns))
         return propagated(rows.take(own).scaled(weights[own]).summed(np.zeros_like(own), 1), box)
     if len(rows) * len(columns) > _MAX_DENSE:

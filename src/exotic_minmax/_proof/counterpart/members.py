@@ -13,10 +13,32 @@ _SOME_ROOM = 1e-6
 _PULLS = (0.0, 1e-14, 1e-12, 1e-9, 1e-5, 1.0, 1.0)  # toward the anchor, beyond what convexity asks for
 
 
+def _without_repeats(rows: Forms, is_moving: Flags) -> Forms:
+    """The same equations. One that is a whole combination of others, as in a network, has that taken off."""
+    moving = rows.where(is_moving[rows.first])
+    columns = np.unique(moving.first)
+    if len(rows) < 2 or len(rows) * max(len(rows), len(columns)) > _MAX_DENSE / 10:
+        return rows
+    matrix = moving.dense(columns).mid
+    gram = matrix @ matrix.T
+    try:  # a row that depends on earlier ones leaves a pivot of about the shift
+        pivots = np.linalg.cholesky(gram + np.diag(1e-12 * gram.diagonal() + 1e-300)).diagonal()
+        is_own = pivots**2 > 1e-7 * gram.diagonal() + 1e-200
+        multiples = np.linalg.solve(gram[is_own][:, is_own], gram[is_own][:, ~is_own]).round()
+    except np.linalg.LinAlgError:
+        return rows
+    sources, targets = np.nonzero(np.nan_to_num(multiples))
+    own, repeated = np.flatnonzero(is_own), np.flatnonzero(~is_own)
+    return rows - rows.weighted(
+        own[sources], Spans(multiples[sources, targets]), repeated[targets], len(rows)
+    )
+
+
 class Equalities:
     """Linear rows that must be 0, met by moving some of the coordinates. Term j + 1 is coordinate j."""
 
     def __init__(self, rows: Forms, may_move: Flags) -> None:
+        rows = _without_repeats(rows, np.append(False, may_move))
         is_moving = np.append(False, may_move)[rows.first]
         self.rows, self.is_fixed = rows, rows.count(is_moving) == 0
         self.moving = np.unique(rows.first[is_moving]) - 1

@@ -145,6 +145,7 @@ def _spread(
         pending, mine = pending.take(np.flatnonzero(is_tangled)), mine[is_tangled]
         if not len(pending):
             return Forms.stacked(done), np.concatenate(owners)
+        terms.check_time()
         is_uncertain = (pending.first >= terms.first_atom) & terms.is_uncertain[pending.first]
         can_spread = is_uncertain & (terms.is_of(Kind.MAX, pending.first) | terms.is_absolute(pending.first))
         choices = pending.count(can_spread)

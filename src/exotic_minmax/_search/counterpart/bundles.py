@@ -25,7 +25,7 @@ _STEADY_ROUNDS = 7  # each should cut the error fourfold; after them the sample 
 
 
 class Sample(NamedTuple):
-    """Each bundle is the largest of `pieces` rows. `labels` has the bundle of each atom that was asked for."""
+    """Each bundle is the largest of `pieces` rows. `labels` has the bundle of each atom asked for."""
 
     rows: Forms
     pieces: int

@@ -15,9 +15,9 @@ _SCALING_PASSES = 8
 
 
 class Cone(Enum):
-    NONNEGATIVE = auto()
-    ZERO = auto()
-    SECOND_ORDER = auto()  # the first row is at least the norm of the others
+    NONNEGATIVE = "Nonnegative"
+    ZERO = "Zero"
+    SECOND_ORDER = "SecondOrder"  # the first row is at least the norm of the others
 
 
 class Outcome(Enum):

@@ -4,7 +4,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.blocks.forms import Forms, Unsuited
-from exotic_minmax._proof.counterpart.confinement import Box
+from exotic_minmax._kernels.core import clock
 from exotic_minmax._proof.counterpart.members import Members
 from exotic_minmax._rewrite.counterpart.conic_set import ConicSet
 from exotic_minmax._search.counterpart.conic import Builder, Cone, Outcome
@@ -12,33 +12,51 @@ from exotic_minmax._search.counterpart.solvers import Effort, solve_continuous
 
 _EFFORT = Effort(0.0, 1e-9)
 _LEAST_ROOM = 1e-3  # of a row's length: a row that is tight still gets a finite weight
-_MAX_DENSE = 20_000_000
+_MAX_DENSE_WORK, _SPARSE = 1e9, 0.01  # a larger system that is this sparse is left to a linear program
+_NEWTON_STEPS, _LEAST_FACTOR = 30, 0.1
+_RECEDING = 1e-6  # a step that shortens no slack by more, against the one that it lengthens most, never ends
 _SHIFT = 1e-13  # keeps the normal equations regular
 
 
-def balancing_weights(slopes: Forms, room: Floats, box: Box, deadline: float) -> Floats | None:
-    """Rows get weight in inverse proportion to their room, and as little more as will cancel their slopes."""
+def _centred(matrix: Floats, deadline: float) -> Floats | None:
+    """Newton's method toward the analytic centre of matrix @ d <= 1, until its own weights are positive."""
+    slacks = np.ones(len(matrix))
+    for _ in range(_NEWTON_STEPS):
+        rows, factors = matrix / slacks[:, None], np.ones(len(matrix))
+        gram = rows.T @ rows
+        inverse = np.linalg.inv(gram + np.diag(_SHIFT * gram.diagonal() + 1e-300))
+        for _ in range(2):  # the second pass makes up for the shift, and for rounding
+            factors -= rows @ (inverse @ (factors @ rows))
+        if factors.min() > _LEAST_FACTOR:
+            return factors / slacks
+        growth = 1 - factors  # of each slack, relatively, in a full step
+        if not growth.min() < -_RECEDING * growth.max() or clock() > deadline:
+            return None
+        trials = 1 - np.outer(np.linspace(0.05, 0.95, 19), growth / growth.min())
+        trials = np.vstack([trials, 1 + growth / (1 + np.abs(growth).max())])
+        slacks = slacks * trials[np.log(trials).sum(axis=1).argmax()]
+    return None
+
+
+def balancing_weights(slopes: Forms, room: Floats, deadline: float) -> Floats | None:
+    """Positive weights that cancel the slopes, near the inverses of the rows' rooms."""
     rows, values = slopes.rows, slopes.values.mid
     columns, places = np.unique(slopes.first, return_inverse=True)
     units = np.sqrt(np.bincount(places, values**2) / np.bincount(places))
     lengths = np.sqrt(np.bincount(rows, (values / units[places]) ** 2, len(slopes)))
-    is_roomy = room > 0
+    is_roomy = (room > 0) & (lengths > 0)
     typical = np.median(room[is_roomy] / lengths[is_roomy]) if is_roomy.any() else 1.0
-    least = 1 / np.maximum(room, _LEAST_ROOM * typical * lengths)
+    least = np.where(lengths > 0, 1 / np.maximum(room, _LEAST_ROOM * typical * lengths), 0)
     values = values * least[rows] * typical / units[places]
-    if not np.isfinite(values**2).all():
+    if len(slopes) <= len(columns) or not (np.abs(values) < 1e100).all():
         return None
-    if len(slopes) * len(columns) <= _MAX_DENSE:  # often the nearest balanced weights are positive already
+    if len(slopes) * len(columns) ** 2 <= _MAX_DENSE_WORK or len(values) > _SPARSE * len(slopes) * len(
+        columns
+    ):
         matrix = np.zeros((len(slopes), len(columns)))
         matrix[rows, places] = values
-        gram = matrix.T @ matrix
-        factors = np.ones(len(slopes))
-        for _ in range(2):  # the second pass makes up for the shift, and for rounding
-            factors -= matrix @ np.linalg.solve(
-                gram + np.diag(_SHIFT * gram.diagonal() + 1e-300), factors @ matrix
-            )
-        if factors.min() > 0.01:
-            return least * factors
+        found = _centred(matrix, deadline)
+        return None if found is None else least * found
     builder = Builder()
     factors, totals = builder.variables(len(slopes), 1.0), builder.rows(len(columns), Cone.ZERO)
     builder.put(0, factors, 1.0)

@@ -12,7 +12,6 @@ import numpy as np
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._expression.blocks.spans import Spans
-from exotic_minmax._kernels.core import clock
 from exotic_minmax._search.counterpart.conic import Answer, Conic, Outcome
 from exotic_minmax._search.counterpart.solvers import (
     Effort,
@@ -21,6 +20,7 @@ from exotic_minmax._search.counterpart.solvers import (
     highs_outcome,
     solve_continuous,
 )
+from exotic_minmax._search.libraries import seconds_until
 
 _TOLERANCE = 1e-9
 _SLIGHT = 1e-5  # a tangent at a smaller ratio says next to nothing, and has entries that HiGHS would drop
@@ -79,7 +79,7 @@ def integer_answers(conic: Conic, relaxed: Floats, gap: float, deadline: float) 
     }.items():
         outer.model.setOptionValue(name, value)
     for _ in range(_MAX_ROUNDS):
-        outer.model.setOptionValue("time_limit", min(max(deadline - clock(), 1e-3), 1e9))
+        outer.model.setOptionValue("time_limit", seconds_until(deadline))
         outer.model.run()
         outcome, info = highs_outcome(outer.model), outer.model.getInfo()
         if not np.isfinite(info.objective_function_value) or outcome in (

@@ -1,19 +1,16 @@
 """HiGHS for linear programs, and Clarabel for cones and for long linear programs."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from exotic_minmax._arrays import Flags
-from exotic_minmax._expression.blocks.forms import Forms, starts_of
-from exotic_minmax._kernels.core import clock
+from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._search.counterpart.conic import Answer, Cone, Conic, Outcome
+from exotic_minmax._search.libraries import by_columns, new_highs, run_clarabel
 
-_MAX_SIMPLEX_ENTRIES = 8000  # beyond this an interior-point method was faster
 _LARGEST_ENTRY = 1e19  # both solvers take 1e20 for infinity
-_SMALLEST_ENTRY = 1e-12  # HiGHS drops smaller ones, and allows no lower setting
 
 
 class Effort(NamedTuple):
@@ -21,24 +18,12 @@ class Effort(NamedTuple):
 
     margin: float
     tolerance: float
-    switches_solver: bool = False
-
-
-def _seconds(deadline: float) -> float:
-    return min(max(deadline - clock(), 1e-3), 1e9)
+    simplex_entries: float = 8000  # a linear program with more goes to the interior-point method
 
 
 def highs_model(conic: Conic, tolerance: float, deadline: float) -> tuple[Any, bool]:
     """The rows outside second-order cones. The flag says that HiGHS took every number as it was given."""
-    import highspy
-
-    model = highspy.Highs()
-    options = {"output_flag": False, "time_limit": _seconds(deadline), "small_matrix_value": _SMALLEST_ENTRY}
-    options |= dict.fromkeys(
-        ("primal_feasibility_tolerance", "dual_feasibility_tolerance"), max(tolerance, 1e-10)
-    )
-    for name, value in options.items():
-        model.setOptionValue(name, value)
+    model = new_highs(tolerance, deadline)
     cost = conic.rows.take(np.zeros(1, dtype=np.intp))
     statuses = [
         model.addVars(len(conic.lower), conic.lower, conic.upper),
@@ -46,7 +31,7 @@ def highs_model(conic: Conic, tolerance: float, deadline: float) -> tuple[Any, b
     ]
     chosen = 1 + np.flatnonzero(~conic.rows_of(Cone.SECOND_ORDER)[1:])
     is_faithful = add_rows(model, conic.rows.take(chosen), conic.rows_of(Cone.ZERO)[chosen])
-    return model, is_faithful and all(status == highspy.HighsStatus.kOk for status in statuses)
+    return model, is_faithful and all(status.name == "kOk" for status in statuses)
 
 
 def add_rows(model: Any, rows: Forms, is_equal: Flags) -> bool:
@@ -76,15 +61,7 @@ def _by_highs(conic: Conic, tolerance: float, deadline: float) -> Answer:
     return Answer(outcome, np.array(solution.col_value), np.array([1.0, *solution.row_dual]))
 
 
-def _by_columns(height: int, width: int, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Any:
-    """What Clarabel reads of a SciPy matrix. Importing those would take longer than most solves."""
-    order, starts = columns.argsort(kind="stable"), starts_of(np.bincount(columns, minlength=width))
-    fields = {"data": values[order].tolist(), "indices": rows[order].tolist(), "indptr": starts.tolist()}
-    return SimpleNamespace(shape=(height, width), has_canonical_format=True, **fields)
-
-
 def _by_clarabel(conic: Conic, tolerance: float, deadline: float) -> Answer:
-    import clarabel
 
     is_free = conic.lower < conic.upper
     values, names, width = np.where(is_free, 0, conic.lower), is_free.cumsum() - 1, int(is_free.sum())
@@ -94,29 +71,23 @@ def _by_clarabel(conic: Conic, tolerance: float, deadline: float) -> Answer:
     )
     floors, ceilings = (np.flatnonzero(is_free & np.isfinite(end)) for end in (conic.lower, conic.upper))
     count, bounds = rows.starts[1], len(floors) + len(ceilings)
-    matrix = _by_columns(
+    matrix = by_columns(
         len(rows) - 1 + bounds,
         width,
         np.concatenate([rows.rows[count:] - 1, len(rows) - 1 + np.arange(bounds)]),
         names[np.concatenate([rows.first[count:], floors, ceilings])],
         np.concatenate([-rows.values.mid[count:], -np.ones(len(floors)), np.ones(len(ceilings))]),
     )
-    kinds = {
-        Cone.NONNEGATIVE: clarabel.NonnegativeConeT,
-        Cone.ZERO: clarabel.ZeroConeT,
-        Cone.SECOND_ORDER: clarabel.SecondOrderConeT,
-    }
-    settings, nothing = clarabel.DefaultSettings(), np.zeros(0, dtype=np.intp)
-    settings.verbose, settings.max_threads, settings.time_limit = False, 1, _seconds(deadline)
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
-    solution = clarabel.DefaultSolver(
-        _by_columns(width, width, nothing, nothing, np.zeros(0)),
-        np.bincount(names[rows.first[:count]], rows.values.mid[:count], width).astype(float).tolist(),
+    nothing = np.zeros(0, dtype=np.intp)
+    solution = run_clarabel(
+        by_columns(width, width, nothing, nothing, np.zeros(0)),
+        np.bincount(names[rows.first[:count]], rows.values.mid[:count], width).astype(float),
         matrix,
-        np.concatenate([constants[1:], -conic.lower[floors], conic.upper[ceilings]]).tolist(),
-        [kinds[kind](length) for kind, length in (*conic.cones, (Cone.NONNEGATIVE, bounds)) if length],
-        settings,
-    ).solve()
+        np.concatenate([constants[1:], -conic.lower[floors], conic.upper[ceilings]]),
+        [(kind.value, length) for kind, length in (*conic.cones, (Cone.NONNEGATIVE, bounds))],
+        tolerance,
+        deadline,
+    )
     status = str(solution.status)
     if "Infeasible" in status:
         return Answer(Outcome.INFEASIBLE if "Primal" in status else Outcome.UNBOUNDED)
@@ -136,9 +107,7 @@ def solve_continuous(conic: Conic, marked: np.ndarray, effort: Effort, deadline:
         margins = np.zeros(len(scaled.rows))
         margins[marked] = -effort.margin
         scaled = replace(scaled, rows=scaled.rows + Forms.numbers(margins))
-    is_for_highs = (
-        conic.is_linear and (len(conic.rows.first) <= _MAX_SIMPLEX_ENTRIES) != effort.switches_solver
-    )
+    is_for_highs = conic.is_linear and len(conic.rows.first) <= effort.simplex_entries
     is_for_highs |= bool((conic.lower == conic.upper).all())
     answer = (_by_highs if is_for_highs else _by_clarabel)(scaled, effort.tolerance, deadline)
     if answer.outcome is not Outcome.SOLVED:

@@ -21,8 +21,12 @@ def _both_ways(values: np.ndarray, sign: int = 1) -> np.ndarray:
 
 
 def _heavy(uses: Uses) -> np.ndarray:
-    weights = uses.forms.values.mid
-    return np.flatnonzero(weights > _SLIGHT * weights.max(initial=0))
+    """One use of each atom: the last, since a constraint's cuts are sparser than the Lagrangian's."""
+    forms, weights = uses.forms, uses.forms.values.mid
+    heaviest = np.zeros(len(forms))
+    np.maximum.at(heaviest, forms.rows, weights)
+    entries = np.flatnonzero(weights > _SLIGHT * heaviest[forms.rows])[::-1]
+    return entries[np.unique(forms.first[entries], return_index=True)[1]]
 
 
 def of_arguments(minorants: Minorants, uses: Uses, evaluation: Evaluation, count: int) -> Variation:
@@ -43,7 +47,10 @@ def of_arguments(minorants: Minorants, uses: Uses, evaluation: Evaluation, count
         steps = np.where(lengths == 1, 2.0, _TURN / np.sqrt(lengths))
     else:
         steps = np.sqrt(np.where(tops > 0, tops, 1.0) / lengths) * _TURN
-    return Variation(uses, _both_ways(entries[kept]), _both_ways(places[kept]), _both_ways(steps[kept], -1))
+    kept, steps = _both_ways(kept), _both_ways(steps[kept], -1)
+    slopes = minorants.selection.slopes[uses.group][places[kept]]
+    is_new = (group.kind is Kind.SQUARES) | (slopes * np.sign(steps) < 1 - _SLIGHT)
+    return Variation(uses, entries[kept[is_new]], places[kept[is_new]], steps[is_new])
 
 
 def of_scenarios(
@@ -66,5 +73,8 @@ def of_scenarios(
     )
     owners, steps = _both_ways(owners), _both_ways(steps, -1)
     points = selection.points[:, selection.scenario[group.ids[places[owners]]]]
-    points[_both_ways(coordinates), np.arange(len(owners))] += steps
-    return Variation(uses, entries[owners], places[owners], steps, points)
+    coordinates, each = _both_ways(coordinates), np.arange(len(owners))
+    before, (lower, upper) = points[coordinates, each], (end[coordinates] for end in factors.set.inner)
+    points[coordinates, each] = (before + steps).clip(lower, upper)
+    is_new = np.abs(points[coordinates, each] - before) > _TURN * np.abs(steps)
+    return Variation(uses, entries[owners[is_new]], places[owners[is_new]], steps[is_new], points[:, is_new])

@@ -23,6 +23,14 @@ def ranks(values: Floats, owners: Indices, starts: Indices) -> Indices:
     return found
 
 
+def _promising(values: Floats, owners: Indices, starts: Indices, count: np.ndarray | int) -> Flags:
+    """The highest rows of each run, and the highest peaks: on a grid, the highest rows are all neighbours."""
+    padded = np.concatenate([[-np.inf], values, [-np.inf]])
+    is_peak = (values >= padded[:-2]) & (values >= padded[2:])
+    peaks = ranks(np.where(is_peak, values, -np.inf), owners, starts)
+    return (ranks(values, owners, starts) < count) | (is_peak & (peaks < count // 2))
+
+
 class WorkingSet:
     """`shown` flags the rows of each group. Some groups have `bundles` instead."""
 
@@ -46,6 +54,10 @@ class WorkingSet:
                     self.shown[index] = (
                         ranks(first.arguments[index], group.owners, group.starts) < count[group.owners]
                     )
+                    if (
+                        is_long.any() and group.k == 1
+                    ):  # and some from all over, to keep the first solution near
+                        self.shown[index][:: max(len(group.arguments) // self.batch, 1)] = True
             if self.shown[index].all() and not program.X.region.has_integers and Bundles.suit(program, index):
                 self.bundles[index] = Bundles(program, index, first.arguments[index])
 
@@ -63,7 +75,9 @@ class WorkingSet:
                 owners = group.owners
                 places = ranks(values, owners, group.starts)
                 is_missed = np.bincount(owners, (places < group.k) & ~shown) > 0
-                shown |= is_missed[owners] & (places < self.batch + 2 * group.k)
+                shown |= is_missed[owners] & _promising(
+                    values, owners, group.starts, self.batch + 2 * group.k
+                )
                 has_grown |= bool((is_missed & is_reached[group.ids]).any())
         for index, bundles in self.bundles.items() if has_grown else ():
             bundles.centre_on(evaluation.arguments[index])

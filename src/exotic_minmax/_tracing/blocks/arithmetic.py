@@ -45,11 +45,20 @@ def subtract(trace: Trace, a: Any, b: Any) -> Block:
 
 
 def _are_one(a: Any, b: Any) -> bool:
-    return type(a) is type(b) is Block and a.store is b.store and np.array_equal(a.index, b.index)
+    """The same array, or one that was computed again without rounding."""
+    if not (type(a) is type(b) is Block and a.shape == b.shape):
+        return False
+    if a.store is b.store:
+        return np.array_equal(a.index, b.index)
+    mine, theirs = a.forms, b.forms
+    fields = ((forms.starts, forms.first, forms.second, forms.values.mid) for forms in (mine, theirs))
+    return all(map(np.array_equal, *fields)) and not (
+        np.any(mine.values.radius) or np.any(theirs.values.radius)
+    )
 
 
 def multiply(trace: Trace, a: Any, b: Any) -> Block:
-    if is_sparse(a) and type(a).__name__.endswith("_matrix"):
+    if any(is_sparse(value) and type(value).__name__.endswith("_matrix") for value in (a, b)):
         return _matmul(trace, a, b)
     if _are_one(a, b):
         return trace.apply(np.square, a)
@@ -67,7 +76,7 @@ def divide(trace: Trace, a: Any, b: Any) -> Block:
 
 def _sparse_product(trace: Trace, matrix: Any, b: Block) -> Block:
     """With a vector or a matrix on the right."""
-    trace.conversions = max(trace.conversions - 1, 0)
+
     if matrix.ndim != 2 or b.ndim not in (1, 2) or matrix.shape[1] != len(b):
         trace.refuse("the shapes do not fit")
     entries, count = matrix.tocoo(), b.size // len(b)
@@ -225,6 +234,14 @@ def _where(trace: Trace, condition: Any, a: Any, b: Any) -> Block:
     return _pooled(trace, [a, b], lambda indices: np.where(condition, *indices))
 
 
+def _as_array(trace: Trace, a: Any, dtype: Any = None) -> Block:
+    return (
+        trace.lifted(a)
+        if dtype in (None, float, np.float64)
+        else trace.refuse("it changes the type of numbers")
+    )
+
+
 def _at_most(trace: Trace, a: Any, b: Any) -> Conditions:
     return Conditions(trace, [subtract(trace, a, b).forms], [])
 
@@ -258,7 +275,11 @@ ARITHMETIC: dict[Any, Callable[..., Any]] = {
     np.append: _append,
     np.where: _where,
     np.trace: lambda trace, a: total(trace, a.rearranged(a.index.diagonal()), -1),
-    np.copy: lambda trace, a: a.copy(),
+    **dict.fromkeys([np.asarray, np.asanyarray], _as_array),
+    **dict.fromkeys([np.array, np.copy], lambda *given, **options: _as_array(*given, **options).copy()),
+    **dict.fromkeys([float, np.float64], lambda trace, a: a.reshape(())),
+    np.atleast_1d: lambda trace, a: a if a.ndim else a.reshape(1),
+    np.average: lambda trace, a, axis=None: _mean(trace, a, axis),
     np.zeros_like: lambda trace, a: trace.lifted(np.zeros(a.shape)),
     np.equal: lambda trace, a, b: Conditions(trace, [], [subtract(trace, a, b).forms]),
     **dict.fromkeys([np.less, np.less_equal], _at_most),

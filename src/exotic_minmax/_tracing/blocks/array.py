@@ -14,26 +14,43 @@ from exotic_minmax._arrays import Indices
 from exotic_minmax._expression.blocks.forms import MAX_ENTRIES, Forms, TooLarge, Unsuited
 from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._expression.blocks.terms import Terms
+from exotic_minmax._tracing.library import real
 
 _PATIENCE = 300.0  # steps, beyond those that pay
 _ENTRIES_PER_STEP = 20  # a step costs about as much as tracing that many entries one by one
 
 
+class NeedsFilling(Unsuited):
+    """A variable met a plain array, which may be one that the function made in order to fill it."""
+
+
+class Data(np.ndarray):
+    """A plain array whose `dot` dispatches, as np.dot does."""
+
+    def dot(self, other: Any, out: Any = None) -> Any:
+        return np.dot(self, other) if out is None else np.dot(self, other, out)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if not array.ndim else array.view(Data)
+
+
 class Trace:
     """One run on blocks. It gives up after many steps that are too small to pay."""
 
-    def __init__(self, terms: Terms, functions: dict[Any, Callable[..., Any]]) -> None:
+    def __init__(self, terms: Terms, functions: dict[Any, Callable[..., Any]], fills: bool) -> None:
+        self.fills = fills  # are new arrays, as from np.zeros, blocks that can take variables?
         self.terms, self.patience, self.functions = terms, _PATIENCE, functions
         self.longest = 0  # the most entries in one array so far
         self.failure: Unsuited | None = None  # kept, since the traced function may catch it and go on
-        self.conversions = 0  # to plain arrays, which lose the block
+
         self.labels: dict[int, Any] = {}  # of the pandas axes met so far, by their length
 
-    def refuse(self, cause: str) -> NoReturn:
-        self.failure = self.failure or Unsuited(cause)
+    def refuse(self, cause: str, kind: type[Unsuited] = Unsuited) -> NoReturn:
+        self.failure = self.failure or kind(cause)
         raise self.failure
 
     def step(self, entries: int) -> None:
+        self.terms.check_time()
         self.patience += entries / _ENTRIES_PER_STEP - 1
         if self.patience < 0:
             self.refuse("it works on single numbers")
@@ -45,15 +62,15 @@ class Trace:
 
     def operand(self, value: Any) -> Any:
         """A block, or a plain array of floats. Only types whose arithmetic is known are taken."""
-        if type(value) is Block:
+        if type(value := real(value)) is Block:
             return value if value.trace is self else self.refuse("it kept a value from an earlier call")
-        if type(value) in (list, tuple) and _holds_blocks(value):
+        if type(value) in (list, tuple) and holds_blocks(value):
             return self.functions[np.stack](self, value)
         if _is_pandas(value):
             # pandas pairs entries by label. That is by position, if all axes of one length are the same.
             if not all(self.labels.setdefault(len(axis), axis).equals(axis) for axis in value.axes):
                 self.refuse("it combines tables with different labels")
-        elif type(value) not in (np.ndarray, list, tuple, float, int, bool) and not isinstance(
+        elif type(value) not in (np.ndarray, Data, list, tuple, float, int, bool) and not isinstance(
             value, np.generic
         ):
             self.refuse(f"it uses a {type(value).__name__}")
@@ -71,14 +88,14 @@ class Trace:
         if function not in self.functions:
             self.refuse(f"it calls {getattr(function, '__name__', function)}")
         try:
-            return self.functions[function](self, *arguments, **options)
+            return self.functions[function](self, *real(arguments), **real(options))
         except Exception as error:
             self.failure = self.failure or (error if isinstance(error, Unsuited) else Unsuited(str(error)))
             raise
 
 
-def _holds_blocks(value: Any) -> bool:
-    return any(map(_holds_blocks, value)) if type(value) in (list, tuple) else type(value) is Block
+def holds_blocks(value: Any) -> bool:
+    return any(map(holds_blocks, value)) if type(value) in (list, tuple) else type(value) is Block
 
 
 def _is_pandas(value: Any) -> bool:
@@ -157,31 +174,33 @@ class Block:
     def flatten(self) -> "Block":
         return self.rearranged(self.index.flatten())
 
+    def astype(self, dtype: Any) -> "Block":
+        return self.trace.apply(np.array, self, dtype)
+
     def item(self) -> "Block":
         return self.reshape(())
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if "out" in options:
+            self._refuse_plain()
         return self.trace.apply(ufunc if method == "__call__" else (ufunc, method), *inputs, **options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         return self.trace.apply(function, *arguments, **options)
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        """SciPy's sparse `@` asks for this, and takes an opaque answer as a sign to call `__rmatmul__`."""
-        self.trace.conversions += 1
-        if self.trace.conversions > 2:
-            self.trace.refuse("it turns a variable into a plain array")
-        return np.array(None)
+    def _refuse_plain(self, *_: Any, **__: Any) -> NoReturn:
+        self.trace.refuse("it puts a variable into a plain array", NeedsFilling)
 
     def _refuse(self, *_: Any) -> NoReturn:
-        self.trace.refuse("it branches on a value, or turns it into a plain number")
+        self.trace.refuse("it branches on a value")
 
     def __getattr__(self, name: str) -> NoReturn:
         if not name.startswith("_") and hasattr(np.ndarray, name):
             self.trace.refuse(f"it uses .{name}")
         raise AttributeError(name)
 
-    __bool__ = __float__ = __int__ = __ne__ = __contains__ = _refuse
+    __array__ = __float__ = _refuse_plain
+    __bool__ = __int__ = __ne__ = __contains__ = _refuse
     __add__, __radd__, __iadd__ = _operators(np.add)
     __sub__, __rsub__, __isub__ = _operators(np.subtract)
     __mul__, __rmul__, __imul__ = _operators(np.multiply)

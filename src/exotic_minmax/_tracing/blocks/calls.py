@@ -1,6 +1,6 @@
 """Run a user's function on blocks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,14 @@ from exotic_minmax._expression.blocks.forms import Forms, TooLarge, Unsuited
 from exotic_minmax._expression.blocks.terms import Terms
 from exotic_minmax._expression.graph import MAX_NODES
 from exotic_minmax._tracing.blocks.arithmetic import ARITHMETIC
-from exotic_minmax._tracing.blocks.array import Block, Conditions, Trace
+from exotic_minmax._tracing.blocks.array import Block, Conditions, NeedsFilling, Trace
 from exotic_minmax._tracing.blocks.convex import CONVEX
+from exotic_minmax._tracing.blocks.twin import BlockTwins
+from exotic_minmax._tracing.refusal import refusals
 
 _FUNCTIONS = ARITHMETIC | CONVEX
 
-
-def new_trace(terms: Terms) -> Trace:
-    return Trace(terms, _FUNCTIONS)
-
-
-def variables(trace: Trace, first_term: int, size: int) -> Block:
-    return Block(trace, [Forms.terms(np.arange(first_term, first_term + size))], np.arange(size))
+Argument = tuple[Callable[[Any], Any], int, int]  # what gives it its shape, its first term, and its size
 
 
 def _leaves(returned: Any) -> Iterator[Any]:
@@ -32,13 +28,16 @@ def _leaves(returned: Any) -> Iterator[Any]:
         yield returned
 
 
-def rows_of(
-    trace: Trace, function: Callable[..., Any], *arguments: Any, compares: bool
+def _run(
+    trace: Trace, function: Callable[..., Any], arguments: Sequence[Argument], compares: bool
 ) -> tuple[Forms, Forms]:
-    """What the function returns, as rows that must be at most 0 and rows that must be 0."""
+    values = [
+        arrange(Block(trace, [Forms.terms(np.arange(first, first + size))], np.arange(size)))
+        for arrange, first, size in arguments
+    ]
     inequalities, equalities = [], []
     try:
-        for leaf in _leaves(function(*arguments)):
+        for leaf in _leaves(BlockTwins(trace).of(function)(*values)):
             if compares and type(leaf) is Conditions and leaf.trace is trace:
                 inequalities += leaf.inequalities
                 equalities += leaf.equalities
@@ -50,6 +49,19 @@ def rows_of(
         if isinstance(trace.failure, TooLarge) and trace.longest > MAX_NODES:  # so is it for the graph
             raise InputError(str(trace.failure)) from None
         raise trace.failure or Unsuited(f"it raised {type(error).__name__}") from None
-    if trace.failure or trace.conversions:
-        raise trace.failure or Unsuited("it turns a variable into a plain array")
+    if trace.failure or refusals.get():
+        raise trace.failure or Unsuited("it caught a refusal")
     return trace.terms.settled(Forms.stacked(inequalities)), trace.terms.settled(Forms.stacked(equalities))
+
+
+def rows_of(
+    terms: Terms, function: Callable[..., Any], *arguments: Argument, compares: bool
+) -> tuple[Forms, Forms]:
+    """What the function returns, as rows that must be at most 0 and rows that must be 0."""
+    token = refusals.set([])
+    try:
+        return _run(Trace(terms, _FUNCTIONS, fills=False), function, arguments, compares)
+    except NeedsFilling:
+        return _run(Trace(terms, _FUNCTIONS, fills=True), function, arguments, compares)
+    finally:
+        refusals.reset(token)

@@ -97,6 +97,7 @@ def read_graph(graph: Graph, terms: Terms, outputs: Sequence[int]) -> Forms:
     done: list[Forms] = []
     homes, rows = np.zeros((2, len(depths)), dtype=np.intp)
     for (_, kind), nodes in sorted(batches.items()):
+        terms.check_time()
         if kind == ops.CONST:
             forms = Forms.numbers([graph.number(node) for node in nodes])
         elif kind == ops.VAR:
