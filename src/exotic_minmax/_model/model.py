@@ -11,6 +11,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.limits import with_limits
+from exotic_minmax._expression.matrix_energy import with_energies_as_work
 from exotic_minmax._expression.operations import ABS, PARTIAL
 from exotic_minmax._model.region import Condition, Region
 from exotic_minmax._model.sets import Set
@@ -33,7 +34,7 @@ class Model:
     for_all: tuple[int, ...] = ()
     untraced_because: str = ""
     where: tuple[Condition, ...] = ()  # on x and y together; each is defined on all of their boxes
-    as_written: tuple[int, ...] = ()  # the objective and for_all before a 0/0 was cancelled, if one was
+    as_written: tuple[int, ...] = ()  # the objective and for_all as traced, if their form was changed
 
 
 def build_model(
@@ -79,12 +80,19 @@ def build_model(
         return replace(model, untraced_because=str(failure))
     written = [graph.negative(objective) if maximize else objective]
     written += [graph.unary(ABS, node) if equal else node for node, equal in conditions]
-    is_total = PARTIAL.isdisjoint(graph.op)
-    objective, *constraints = (
-        written if is_total else (with_limits(graph, n, *recorder.ranges.hull) for n in written)
-    )
+    objective, *constraints = _improved(recorder, written)
     as_written = () if written == [objective, *constraints] else tuple(written)
     return replace(model, objective=objective, for_all=tuple(constraints), as_written=as_written)
+
+
+def _improved(recorder: Recorder, nodes: list[int]) -> list[int]:
+    """Equal to the nodes wherever those are defined, in forms that more can be proved of."""
+    graph = recorder.graph
+    if graph.meanings:
+        nodes = [with_energies_as_work(graph, node) for node in nodes]
+    if not PARTIAL.isdisjoint(graph.op):
+        nodes = [with_limits(graph, node, recorder.lower, recorder.upper) for node in nodes]
+    return nodes
 
 
 def _boxes_at(point: Floats | None) -> list[Region]:
