@@ -99,6 +99,8 @@ class Relaxation:
     def add(
         self, function: int, region: MovingRegion, y: Floats, moving: dict[int, int], anchor: Floats | None
     ) -> None:
+        if not region.allows(y):
+            return
         node, changes, otherwise = (
             self.functions[function],
             region.along(y, moving),

@@ -27,7 +27,7 @@ def inner_radii(graph: Graph, region: Region, point: Floats) -> Floats | None:
     """
     implied = implied_variables(graph, region)
     is_free = ~np.isin(region.places, list(implied))
-    if not (region.is_choice(point) and ((region.lower <= point) & (point <= region.upper))[is_free].all()):
+    if not (region.is_choice(point) and ((region.lower <= point) & (point <= region.upper)).all()):
         return None
     conditions = region.all_conditions(graph)[len(region.simplices) :]
     conditions += [(graph.negative(implied[start + size - 1]), False) for start, size in region.simplices]

@@ -65,11 +65,13 @@ class MovingRegion:
         self.is_free[j] = False
         return True
 
+    def allows(self, y: Floats) -> bool:
+        """A row may be built on a point only if its discrete entries have values that they may take."""
+        return self.region.is_choice(y.clip(self.region.lower, self.region.upper))
+
     def along(self, y: Floats, moving: dict[int, int]) -> dict[int, int]:
         """The substitution for a map: the point y, with some free entries replaced by expressions of x."""
         graph, region = self.graph, self.region
-        if not region.is_choice(y):
-            raise ValueError("a discrete entry is off its values")
         entries = [graph.constant(entry) for entry in y.clip(region.lower, region.upper).tolist()]
         for j, node in moving.items():
             if self.is_free[j] and not graph.tape(node, region.places).inputs():

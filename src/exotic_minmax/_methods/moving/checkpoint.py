@@ -43,8 +43,6 @@ class MovingArchive:
             ):
                 self.file.refuse("is damaged")
             boundary = exchange.boundaries[int(part)]
-            if not boundary.region.region.is_choice(y) or not boundary.region.region.is_choice(anchor):
-                self.file.refuse("is damaged")
             conditions = np.flatnonzero(active[: len(boundary.tapes)]).tolist()
             follower = Follower(
                 boundary, x, y, conditions, movable != 0, bool(is_pulled), anchor if is_pulled else None

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
+from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.assessment import Assessment
 from exotic_minmax._methods.candidates import prove
 from exotic_minmax._methods.moving.snapshots import Snapshot
@@ -32,6 +33,7 @@ from exotic_minmax._search.moving_descent import Guide, LocalDescent
 
 _SEARCH_GAP, _PROOF_GAP, _CLOSED = 0.1, 0.2, 0.92  # shares of the tolerance
 _LOCAL_ROUNDS, _IDLE_ROUNDS, _PROGRESS = 40, 4, 0.8  # a round is idle unless it shrinks the gap to this share
+_SECONDS_TO_DECIDE = 1.0
 _PEAKS = 4  # of each function, from one decision
 _WORK_BEFORE_COVER, _WORK_WITHOUT_BOUNDS, _VISIT_WORK = 5e7, 2e8, 1e6
 _UNDECIDED = (
@@ -106,17 +108,17 @@ class MovingExchange:
     def _visit(self, component: Component, x: Floats) -> Resumable[Visit]:
         """Search for the worst cases of a decision, and prove it if it may be the best."""
         x, membership = component.admit(x) or (x, None)
-        visit, snapshot = (
-            Visit(x, Guarantee(membership)),
-            Snapshot(self.run.problem, self.model, x, self.run.analysis_deadline),
-        )
+        # It may be undecidable whether a thin set is empty, and that must not take the whole run.
+        seconds = max(_SECONDS_TO_DECIDE, self.run.seconds)
+        deadline = min(self.run.analysis_deadline, clock() + seconds)
+        visit, snapshot = Visit(x, Guarantee(membership)), Snapshot(self.run.problem, self.model, x, deadline)
         if not snapshot.is_allowed:
             self.relaxation.add_witness()
         elif snapshot.is_empty:
             visit.guarantee, visit.is_unopposed = unopposed(self.model, x, snapshot.Y, membership), True
             visit.value = visit.guarantee.worst.value
         else:
-            yield from self._oppose(visit, snapshot)
+            yield from self._oppose(visit, snapshot.model, clock() + seconds)
         self._offer(visit)
         self.rounds += 1
         yield Slice(_VISIT_WORK)
@@ -127,9 +129,9 @@ class MovingExchange:
         if is_usable and (self.best is None or visit.rank < self.best.rank):
             self.best = visit
 
-    def _oppose(self, visit: Visit, snapshot: Snapshot) -> Resumable[None]:
-        run, instance = self.run, Instance(snapshot.model, self.run.analysis_deadline)
-        wording = Wording(run.problem, snapshot.model)
+    def _oppose(self, visit: Visit, model: Model, deadline: float) -> Resumable[None]:
+        run, instance = self.run, Instance(model, deadline)
+        wording = Wording(run.problem, model)
         assessment = Assessment(run, Convexity(instance, None, run.deadline), wording, visit.x)
         candidate, witness = assessment.candidate, presence(instance.Y)
         is_promising = candidate.excess <= MAX_VIOLATION and (

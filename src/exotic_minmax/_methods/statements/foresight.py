@@ -13,7 +13,7 @@ from exotic_minmax._methods.claims import stated_basis
 from exotic_minmax._methods.entry import solve_problem
 from exotic_minmax._methods.reporting import signed_bounds
 from exotic_minmax._methods.restatement import Restatement
-from exotic_minmax._model.given import as_numbers
+from exotic_minmax._model.given import MAX_SIZE, as_numbers
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import PROOFS, Result, weaker
 from exotic_minmax._model.status import MESSAGES
@@ -43,7 +43,8 @@ class Foresight:
         )
         self.sign = -1.0 if self.stated.maximize else 1.0
         self.found: dict[str, Any] = {"any_rule": -self.sign * math.inf}
-        self._is_feasible, self._tried_at, self._next_round = False, math.inf, 1
+        self._is_feasible = self._was_interrupted = False
+        self._tried_at, self._next_round = math.inf, 1
 
     @property
     def _floor(self) -> float:
@@ -64,6 +65,8 @@ class Foresight:
         ):
             self._tried_at, self._next_round = ceiling, 2 * result.nit
             self._raise_bound(result)
+            if self._was_interrupted:
+                raise KeyboardInterrupt
         return self._is_closed(result)
 
     def added_to(self, result: Result) -> Result:
@@ -85,6 +88,8 @@ class Foresight:
 
     def _raise_bound(self, result: Result) -> None:
         options, (scenarios, membership) = self.options, self._scenarios(result)
+        while scenarios and (problem := self._problem(scenarios))._parsed is None:
+            del scenarios[len(scenarios) // 2 :]  # each copy of f multiplies the outcomes of its branches
         if not scenarios:
             return
         left = max(self.restatement.deadline - clock(), _GRACE_SECONDS)
@@ -95,7 +100,8 @@ class Foresight:
             "assume": "convex" if options.assume == "convex" else None,
             "workers": options.workers,
         }
-        relaxed = solve_problem(self._problem(scenarios), keywords)
+        relaxed = solve_problem(problem, keywords)
+        self._was_interrupted = relaxed.status == "interrupted"
         floor, self._is_feasible = signed_bounds(self.sign, relaxed.lower, relaxed.upper)[0], relaxed.success
         if floor > self._floor:
             self.found = {
@@ -105,7 +111,11 @@ class Foresight:
             }
 
     def _problem(self, scenarios: list[Floats]) -> Problem:
-        return self.restatement.adopt(with_foresight(self.stated, np.array(scenarios)))
+        """With its graph, if it can be traced."""
+        problem = with_foresight(self.stated, np.array(scenarios))
+        model = problem._model(deadline=max(self.restatement.deadline, clock() + _GRACE_SECONDS))
+        problem._parsed = None if model.untraced_because else model
+        return problem
 
     def _scenarios(self, result: Result) -> tuple[list[Floats], str]:
         """The heaviest worst cases, and the basis on which they lie in Y. A moving set has none for all x."""
@@ -116,7 +126,9 @@ class Foresight:
         scale = Y.components[0].region.scale
         distinct = {(np.round(y / scale, _DISTINCT_DIGITS) + 0.0).tobytes(): y for y, _ in members}
         most = _MOST_RESPONSES if _is_convex(result) else _MOST_RESPONSES_WITHOUT_CONVEXITY
-        scenarios = list(distinct.values())[: max(most // stated.recourse.size, 1)]
+        scenarios = list(distinct.values())[
+            : max(min(most // stated.recourse.size, MAX_SIZE // stated.Y.size), 1)
+        ]
         return scenarios, weaker(*(str(basis) for _, basis in members))
 
     def claims(self, result: Result) -> tuple[Result, list[tuple[Problem, Result]]]:
