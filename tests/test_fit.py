@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.polynomial import Chebyshev, polynomial
 from scipy.optimize import linprog
+from scipy.special import j0
 
 import exotic_minmax as em
 
@@ -149,10 +150,10 @@ def test_data_agree_with_a_linear_program(seed):
 
 def test_data_in_two_variables_and_a_basis_that_cannot_be_traced():
     points = np.random.default_rng(0).random((100, 2))
-    y, terms = np.hypot(*points.T), np.column_stack([np.ones(100), np.exp(points[:, 0]), points.sum(axis=1)])
-    result = em.fit(points, y, basis=[1, lambda t: math.exp(t[0]), lambda t: t.sum()])
+    y, terms = np.hypot(*points.T), np.column_stack([np.ones(100), j0(points[:, 0]), points.sum(axis=1)])
+    result = em.fit(points, y, basis=[1, lambda t: j0(t[0]), lambda t: t.sum()])
     assert_brackets(result, least_error(terms, y), 1e-9)
-    assert result(points) == pytest.approx(terms @ result.coefficients)
+    assert result(points) == pytest.approx(terms @ result.coefficients) and result.details["tabulated"]
 
 
 def test_error_samples_of_many_rows_keep_the_extremes():
@@ -166,7 +167,7 @@ def test_error_samples_of_many_rows_keep_the_extremes():
 @pytest.mark.parametrize("workers", [None, 2])
 def test_a_black_box_is_fitted_without_a_bound(workers):
     with pytest.warns(UserWarning, match="black box"):
-        result = em.fit(lambda t: math.pow(t, 3), (-1, 1), 2, workers=workers)
+        result = em.fit(lambda t: t**3 + np.floor(t * t / 2), (-1, 1), 2, workers=workers)
     assert (result.status, result.proof, result.upper) == ("converged", None, math.inf)
     assert result.value == pytest.approx(0.25, rel=1e-4)
     assert result.coefficients == pytest.approx([0, 0.75, 0], abs=1e-4)

@@ -100,3 +100,12 @@ def test_a_filter_under_a_mask_and_bounds_agrees_with_a_linear_program(limit):
     limits, bounds = np.repeat([0, 1.001, -0.999], [3000, 300, 300]), [(-limit, limit)] * 30 + [(0, None)]
     on_a_grid = linprog(np.eye(31)[-1], rows, limits, bounds=bounds).fun
     assert result.status == "optimal" and on_a_grid <= result.upper <= 1.002 * on_a_grid
+
+
+def test_bands_that_carry_their_gain_as_a_coordinate():
+    bands = em.Union(em.Box([0, 1], [0.2, 1]), em.Box([0.23, 0], [0.5, 0]))
+    lags = 2 * np.pi * np.arange(41)
+    result = em.minimax(lambda a, y: abs(a @ np.cos(lags * y[0]) - y[1]), em.Reals(41), bands)
+    taps = remez(81, [0, 0.2, 0.23, 0.5], [1, 0], grid_density=256)
+    assert (result.status, result.nit) == ("optimal", 1) and "sums of waves" in result.details["rules"]
+    assert result.x == pytest.approx(taps[40:] * np.where(lags, 2, 1), abs=1e-5)

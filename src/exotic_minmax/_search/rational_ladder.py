@@ -149,7 +149,7 @@ class Ladder:
                 seen = seen.joined(self.domain.at(poles))
             else:
                 latest = self.attempt(
-                    r, fresh.joined(grid.chosen(np.abs(r.errors(grid)).argmax(keepdims=True)))
+                    r, fresh.joined(grid.chosen(np.array([np.abs(r.errors(grid)).argmax()])))
                 )
                 seen = seen.joined(latest.peaks)
                 if latest.error < best.error:

@@ -22,7 +22,7 @@ from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.membership import Member
 
 _FEWEST_VARIABLES = 24  # plain exchange is as quick on fewer
-_DENSITY = 8  # points of the grid for each variable
+_DENSITY, _LEAST_POINTS = 8, 17  # of the grid: for each variable, and on each band
 _MOST_STEPS = 60
 _LEVEL = 1e-9  # the share by which the highest peak may pass the level
 _NEARLY_LEVEL = 1e-3  # below it convergence is quadratic, so a step that gains nothing has met rounding
@@ -34,24 +34,23 @@ class Levelled(NamedTuple):
 
 
 def remez_start(convexity: Convexity) -> Levelled | None:
-    instance = convexity.instance
+    instance, pieces = convexity.instance, convexity.master_forms[0]
+    if instance.nx < _FEWEST_VARIABLES or instance.model.for_all or not instance.Y.is_bounded:
+        return None
     regions = [component.region for component in instance.Y.components]
-    if instance.nx < _FEWEST_VARIABLES or instance.width != instance.nx + 1 or instance.model.for_all:
+    axes = np.flatnonzero(np.any([region.lower < region.upper for region in regions], axis=0))
+    if len(axes) != 1 or not all(region.is_box and not region.has_integers for region in regions):
         return None
-    if not all(region.is_box and not region.has_integers for region in regions) or not instance.Y.is_bounded:
+    if len(pieces) != 2 or any(degree(instance.graph, piece, instance.X.places) != 1 for piece in pieces):
         return None
-    if len(convexity.pieces[0]) != 2 or convexity.master_forms != convexity.pieces:
-        return None
-    if degree(instance.graph, convexity.pieces[0][0], instance.X.places) != 1:
-        return None
-    error = _Error(convexity, sorted(regions, key=lambda region: region.lower[0]))
+    error = _Error(convexity, sorted(regions, key=lambda region: region.lower[axes[0]]), int(axes[0]))
     try:
         found = _exchange(error, convexity.deadline) if error.is_usable() else None
     except np.linalg.LinAlgError:
         return None
     if found is None or instance.X.component_holding(found[0]) is None:
         return None
-    members = zip((error(*found) < 0).tolist(), map(instance.Y.admit, found[1][:, None]), strict=True)
+    members = zip((error(*found) < 0).tolist(), map(instance.Y.admit, error.scenarios(found[1])), strict=True)
     return Levelled(found[0], [(int(piece), member) for piece, member in members if member is not None])
 
 
@@ -71,47 +70,53 @@ def _affine_parts(graph: Graph, node: int, places: Indices) -> dict[int, int]:
 
 
 class _Error:
-    """The first piece of the objective, on intervals in a row, and on a grid that is denser at their ends."""
+    """The first piece of the objective, along one axis of Y. The others may differ from band to band."""
 
-    def __init__(self, convexity: Convexity, regions: list[Region]) -> None:
-        instance = convexity.instance
-        self.intervals = intervals = np.array([(region.lower[0], region.upper[0]) for region in regions])
-        graph, self.size = instance.graph, instance.nx
-        self._tape, self._other = (graph.tape(piece, instance.Y.places) for piece in convexity.pieces[0])
-        parts = _affine_parts(graph, convexity.pieces[0][0], instance.X.places)
+    def __init__(self, convexity: Convexity, bands: list[Region], axis: int) -> None:
+        instance, graph, self.axis = convexity.instance, convexity.graph, axis
+        self.size, self._corners = instance.nx, np.array([band.lower for band in bands])
+        self._tape, self._other = (
+            graph.tape(piece, instance.Y.places) for piece in convexity.master_forms[0]
+        )
+        parts = _affine_parts(graph, convexity.master_forms[0][0], instance.X.places)
         self._nodes = [parts.get(key, ZERO) for key in (*map(graph.variable, range(self.size)), ONE)]
         self._parts = graph.tape(graph.bundle(self._nodes), instance.Y.places)
-        lengths = np.diff(intervals).ravel()
-        counts = np.nan_to_num(_DENSITY * self.size * lengths / lengths.sum()).astype(int) + 17
-        shares = [(1 - np.cos(np.linspace(0, np.pi, count))) / 2 for count in counts]
-        grids = [
-            (a + (b - a) * own).clip(a, b)[:, None] for (a, b), own in zip(intervals, shares, strict=True)
-        ]
-        self.grid, self._finders = np.concatenate(grids).ravel(), []
-        for region, grid in zip(regions, grids, strict=True):
-            climber = climber_for(graph, region, graph.negative(instance.objective), instance.width)
-            self._finders.append(
-                PeakFinder(climber, grid, [len(grid)], 1e-9 * region.scale, len(grid), len(grid))
-            )
-
-    def peaks(self, x: Floats, tolerance: float) -> Floats:
-        found = (finder.find(np.append(x, 0), tolerance, math.inf, True) for finder in self._finders)
-        return np.concatenate([own[0].ravel() for own in found if own is not None])
+        self.bands, self._finders, grids = len(bands), [], []
+        length = sum(band.upper[axis] - band.lower[axis] for band in bands)
+        for band in bands:
+            line = band.part(np.array([axis]), ())
+            count = int(_DENSITY * self.size * (line.upper - line.lower)[0] / length) + _LEAST_POINTS
+            shares = (1 - np.cos(np.linspace(0, np.pi, count)[:, None])) / 2  # peaks crowd at the ends
+            grids.append((line.lower + (line.upper - line.lower) * shares).clip(line.lower, line.upper))
+            climber = climber_for(graph, line, graph.negative(instance.objective), instance.width)
+            self._finders.append(PeakFinder(climber, grids[-1], [count], 1e-9 * line.scale, count, count))
+        self.grid = np.concatenate(grids).ravel()
 
     def __call__(self, x: Floats, points: Floats) -> Floats:
-        return self._tape.values_at(np.append(x, 0), points[:, None].copy())
+        return self._tape.values_at(np.append(x, self._corners[0]), self.scenarios(points))
+
+    def band_of(self, points: Floats) -> Indices:
+        return self._corners[:, self.axis].searchsorted(points, side="right") - 1
+
+    def scenarios(self, points: Floats) -> Floats:
+        rows = self._corners[self.band_of(points)]
+        rows[:, self.axis] = points
+        return rows
 
     def parts_at(self, points: Floats) -> Floats:
         """A row for each variable's function, then one for b."""
-        return node_values_at(self._parts, self._nodes, np.zeros(self.size + 1), points[:, None].copy())
+        v = np.append(np.zeros(self.size), self._corners[0])
+        return node_values_at(self._parts, self._nodes, v, self.scenarios(points))
 
-    def piece_of(self, points: Floats) -> Indices:
-        return self.intervals[:, 0].searchsorted(points, side="right") - 1
+    def peaks(self, x: Floats, tolerance: float) -> Floats:
+        pairs = zip(self._finders, self._corners, strict=True)
+        found = (finder.find(np.append(x, corner), tolerance, math.inf, True) for finder, corner in pairs)
+        return np.concatenate([own[0].ravel() for own in found if own is not None])
 
     def is_usable(self) -> bool:
         """Are the two pieces opposite? A wrong yes costs only time."""
         x, points = np.cos(np.arange(self.size)), self.grid[:: self.size]
-        mirrored = -self._other.values_at(np.append(x, 0), points[:, None].copy())
+        mirrored = -self._other.values_at(np.append(x, self._corners[0]), self.scenarios(points))
         return np.allclose(self(x, points), mirrored, 1e-9, 0)
 
 
@@ -122,14 +127,14 @@ def _exchange(error: _Error, deadline: float) -> tuple[Floats, Floats] | None:
     # The error of least squares changes sign often enough, and nearly where the best one does.
     x = _least_squares(parts)
     points, values = error.grid, x @ parts[:-1] + parts[-1]
-    turns = _orientation(error, points[_run_tops(values, error.piece_of(points))])
+    turns = _orientation(error, points[_run_tops(values, error.band_of(points))])
     best, least, gap = None, math.inf, 1.0
     for _ in range(_MOST_STEPS):
-        chosen = _alternating(values * turns[error.piece_of(points)], error.size + 1)
+        chosen = _alternating(values * turns[error.band_of(points)], error.size + 1)
         if chosen is None or clock() > deadline:
             break
         reference, rows = points[chosen], error.parts_at(points[chosen])
-        signs = turns[error.piece_of(reference)] * (-1) ** np.arange(len(reference))
+        signs = turns[error.band_of(reference)] * (-1) ** np.arange(len(reference))
         solved = np.linalg.solve(np.column_stack([rows[:-1].T, signs]), -rows[-1])
         x, level = solved[:-1], abs(solved[-1])
         points = np.union1d(error.peaks(x, level * max(min(gap, 1) ** 2 / 1e3, _LEVEL)), reference)
@@ -156,22 +161,22 @@ def _least_squares(parts: Floats) -> Floats:
     return np.asarray(-np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]), dtype=float)
 
 
-def _run_tops(values: Floats, pieces: Indices | None = None) -> Indices:
+def _run_tops(values: Floats, bands: Indices | None = None) -> Indices:
     """The place of the largest size in each run of one sign."""
-    breaks = np.diff(values > 0) if pieces is None else np.diff(values > 0) | (np.diff(pieces) > 0)
+    breaks = np.diff(values > 0) if bands is None else np.diff(values > 0) | (np.diff(bands) > 0)
     runs = np.append(0, np.cumsum(breaks))
     order = np.lexsort((np.abs(values), runs))
     return order[np.append(np.diff(runs) > 0, True)]
 
 
 def _orientation(error: _Error, peaks: Floats) -> Floats:
-    """A sign for each interval that makes the functions a Haar system: their dependence then alternates."""
-    turns = np.ones(len(error.intervals))
+    """A sign for each band that makes the functions a Haar system: their dependence then alternates."""
+    turns = np.ones(error.bands)
     if len(peaks) > error.size:
         points = peaks[np.linspace(0, len(peaks) - 1, error.size + 1).round().astype(int)]
         functions = error.parts_at(points)[:-1]
         dependence = np.append(np.linalg.solve(functions[:, :-1], -functions[:, -1]), 1)
-        turns[error.piece_of(points)] = np.sign(dependence) * (-1) ** np.arange(len(points))
+        turns[error.band_of(points)] = np.sign(dependence) * (-1) ** np.arange(len(points))
     return turns
 
 

@@ -100,7 +100,8 @@ class SparseDescent:
         program, terms = self.program, []
         for function, given, weight in zip(*rows, weights.tolist(), strict=True):
             if weight and not program.affine[function]:
-                terms.append((weight, program.tapes[function], *[program.at(given, x)] * 2))
+                point = program.at(given, x)
+                terms.append((weight, program.tapes[function], point, point))
         self.work += 100 * sum(term[1].size for term in terms)
         return factors_of(terms, len(x))
 

@@ -30,14 +30,16 @@ _WAVE_WORK, _NODE_WORK = 100, 300  # operations on one cell
 
 
 def wave_sums(planner: Planner, node: int, region: Region) -> Prover | None:
-    graph = planner.graph
-    if region.size != 1 or not (region.is_box and region.is_bounded) or region.has_integers:
+    """On an interval, or on a box with one side that is longer than a point."""
+    graph, moving = planner.graph, region.lower < region.upper
+    if not (region.is_box and region.is_bounded) or region.has_integers or np.count_nonzero(moving) != 1:
         return None
     if sum(graph.op[inner] in (SIN, COS) for inner in graph.varying(node, region.places)) < _FEWEST_WAVES:
         return None
-    own = decided(graph, node, *planner.box(region))
-    sums, waves = _sums_of_waves(graph, own, region)
-    return _Cells(planner, own, region, sums, waves) if sums else None
+    lower, upper = planner.box(region)
+    own, axis = decided(graph, node, lower, upper), region.part(moving, ())
+    sums, waves = _sums_of_waves(graph, own, axis)
+    return _Cells(replace(planner, lower=lower, upper=upper), own, region, sums, waves) if sums else None
 
 
 def _sums_of_waves(graph: Graph, node: int, region: Region) -> tuple[list[int], set[int]]:
@@ -89,8 +91,9 @@ class _Sum:
 
 
 class _Cells:
-    def __init__(self, planner: Planner, node: int, region: Region, sums: list[int], waves: set[int]) -> None:
-        graph, self.width = planner.graph, len(planner.lower)
+    def __init__(self, planner: Planner, node: int, box: Region, sums: list[int], waves: set[int]) -> None:
+        graph, self.width, self.box = planner.graph, len(planner.lower), box
+        region = box.part(box.lower < box.upper, ())
         self.planner, self.node, self.region, self.tape = (
             planner,
             node,
@@ -115,6 +118,7 @@ class _Cells:
 
     def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["sums of waves"] = None
+        v = moved(v, self.box, v[self.box.places].clip(self.box.lower, self.box.upper))
         waves, (a,), (b,) = [own.waves_at(v) for own in self.sums], self.region.lower, self.region.upper
         count = max(float(np.abs(own[:, 2]).max(initial=0)) for own in waves) * (b - a) / (2 * _RADIANS) + 1
         if not count < _MOST_CELLS:
