@@ -30,11 +30,11 @@ cdef int find_ancestors(const int* op, const int* left, const int* right, int ou
     return count
 
 
-cdef void assign_slots(Tape tape, int* last_use, int* vacant) noexcept nogil:
-    """Nodes that are not needed at the same time share a slot, so that the models stay in the cache.
-    The slot of a node that no free variable reaches only says whether a varying node may read its model."""
+cdef int assign_slots(Tape tape, int* vacant) noexcept nogil:
+    """Nodes that are not needed at the same time share a slot, so that the models stay in the cache. Returns
+    the number of slots. That of a node which no free variable reaches only says whether its model may be read."""
     cdef int i, k, operand, used = 0, vacancies = 0
-    memset(last_use, 0, tape.size * sizeof(int))
+    cdef int* last_use = tape.last_use
     for i in range(tape.size):
         if tape.op[i] > UNIT and (i >= tape.first_varying or tape.op[i] in (PAIR, WHEN, UNLESS)):
             for k in range(2):
@@ -45,11 +45,12 @@ cdef void assign_slots(Tape tape, int* last_use, int* vacant) noexcept nogil:
     for i in range(tape.first_free, tape.size):
         tape.slot[i] = vacant[vacancies - 1] if vacancies else used
         used, vacancies = used + (vacancies == 0), max(vacancies - 1, 0)
-        for k in range(2 if i >= tape.first_varying else 0):
+        for k in range(1 + (tape.left[i] != tape.right[i]) if i >= tape.first_varying else 0):
             operand = tape.right[i] if k else tape.left[i]
             if operand >= tape.first_free and last_use[operand] == i:
-                vacant[vacancies], last_use[operand] = tape.slot[operand], 0
+                vacant[vacancies] = tape.slot[operand]
                 vacancies += 1
+    return used
 
 
 cdef int position_of(Py_ssize_t item, const Py_ssize_t* rising, int count) noexcept nogil:

@@ -21,6 +21,7 @@ cdef class Tape:
     cdef readonly bint continuous  # on the box of the last enclosure
     cdef readonly bint defined  # on all of that box, in the parameters too
     cdef readonly bint has_tests  # or gates
+    cdef readonly bint is_recurrence
     cdef int first_free, first_varying
     cdef int* faults  # kept only if it has tests
     cdef int* op
@@ -28,6 +29,7 @@ cdef class Tape:
     cdef int* right  # of a free variable: its place among the free ones
     cdef int** lists  # of an operation on a list: its length, then its places; NULL if the tape has none
     cdef int* slot  # of its Taylor model
+    cdef int* last_use
     cdef int* node  # its number in the graph
     cdef double* values
     cdef double* adjoints
@@ -69,8 +71,8 @@ cdef class Tape:
         self.size, self.first_free, self.first_varying = count, next_place[0], next_place[0] + next_place[1]
         next_place[0], next_place[1], next_place[2] = 0, self.first_free, self.first_varying
         self.arena = Arena()
-        self.op = self.arena.ints(6 * count)
-        self.faults, self.slot = self.op + 4 * count, self.op + 5 * count
+        self.op = self.arena.ints(7 * count)
+        self.faults, self.slot, self.last_use = self.op + 4 * count, self.op + 5 * count, self.op + 6 * count
         self.left, self.right, self.node = self.op + count, self.op + 2 * count, self.op + 3 * count
         self.values = self.arena.doubles(2 * count)
         self.adjoints = self.values + count
@@ -102,7 +104,7 @@ cdef class Tape:
                 if op[node] in (AT_MOST, BELOW, WHEN, UNLESS):
                     self.has_tests = True
                     self.kinked |= run[left[node]] > 0
-        assign_slots(self, place, found)
+        self.is_recurrence = is_recurrence(self, assign_slots(self, found))
 
     def clone(self):
         return Tape(*self.source)

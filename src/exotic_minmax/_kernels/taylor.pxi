@@ -46,6 +46,7 @@ cdef class Expander:
     cdef Model* spare
     cdef double* slots
     cdef double* constants
+    cdef double* noise  # see recurrences.pxi
     cdef int size
 
     def __init__(self, Monomials basis, int size):
@@ -54,6 +55,7 @@ cdef class Expander:
         self.models = <Model*> self.arena.take((size + SPARE_MODELS) * sizeof(Model))
         self.spare, self.constants = self.models + size, self.arena.doubles(size)
         self.slots = self.arena.doubles(<size_t> (size + SPARE_MODELS) * basis.count)
+        self.noise = self.arena.doubles((min(size, <int> MOST_NOISY_SLOTS) + 1) * (SYMBOLS + 1))
         for i in range(SPARE_MODELS):
             self.spare[i].c = self.slots
             self.slots += basis.count
@@ -198,21 +200,22 @@ cdef class Expander:
             if tape.slot[i] or i == tape.size - 1:
                 self.models[i].c = self.constants + i
                 self.set_constant(self.models + i, r[i])
-        for i in range(tape.first_free, tape.size):
-            out = self.models + i
-            out.c = self.slots + <size_t> tape.slot[i] * self.basis.count
-            if i >= tape.first_varying:
-                continuous &= tape.enclose_node(i)
-                model_node(self, tape, i)
-                if out.degree > 0 or tape.op[i] > MUL:
-                    r[i] = self.tightened(out, r[i])
-                continue
-            j = tape.right[i]
-            r[i] = between(lower[j], upper[j])
+        for i in range(tape.first_free, tape.first_varying):
+            j, out = tape.right[i], self.models + i
+            r[i], out.c = between(lower[j], upper[j]), self.slots + <size_t> tape.slot[i] * self.basis.count
             self.set_constant(out, r[i])
             if out.remainder > 0:
                 clear(out.c + 1, tape.dimension)
                 out.c[1 + j], out.spread, out.remainder, out.degree = out.remainder, out.remainder, 0, 1
+        if tape.is_recurrence:
+            continuous = expand_recurrence(self, tape)
+        for i in range(tape.size if tape.is_recurrence else tape.first_varying, tape.size):
+            out = self.models + i
+            out.c = self.slots + <size_t> tape.slot[i] * self.basis.count
+            continuous &= tape.enclose_node(i)
+            model_node(self, tape, i)
+            if out.degree > 0 or tape.op[i] > MUL:
+                r[i] = self.tightened(out, r[i])
         tape.conclude(continuous)
         return self.models + tape.size - 1
 
@@ -234,4 +237,5 @@ cdef inline Interval narrowed(Interval span, double lo, double hi) noexcept nogi
 
 
 include "taylor_functions.pxi"
+include "recurrences.pxi"
 include "lists.pxi"
