@@ -11,7 +11,7 @@ from random_expressions import ALL, build, in_mpmath, in_numpy, points_in, rando
 import exotic_minmax as em
 from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degree
 from exotic_minmax._expression.definite import is_semidefinite
-from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.graph import Graph, OutOfTime
 from exotic_minmax._expression.operations import ADD
 from exotic_minmax._expression.structure import pieces, terms, total
 
@@ -148,6 +148,19 @@ def test_a_condition_on_a_later_factor_does_not_hide_a_narrow_well():
 
     decisions = em.Product(em.Box(-1, 1), em.Box(-1, 1).where(lambda t: t <= 0.9), em.Box(-1, 1))
     assert em.minimax(f, decisions, (0, 1)).lower <= f((0.5, 0, 0), 1)
+
+
+def test_a_long_analysis_stops_at_its_deadline_and_leaves_the_graph_whole():
+    graph, box = Graph(), (np.zeros(3000), np.ones(3000))
+    node = graph.fold(ADD, [build(graph, ("exp", ("var", place))) for place in range(3000)])
+    for analysis in (
+        lambda: Curvature(graph, node, np.arange(3000), *box).shows(CONVEX),
+        lambda: len(terms(graph, node, np.arange(3000))[0]) == 3000,
+        lambda: graph.substitute(node, {graph.variable(0): graph.variable(1)}) > node,
+    ):
+        with pytest.raises(OutOfTime), graph.until(-np.inf), graph.until(np.inf):
+            analysis()
+        assert analysis()
 
 
 def check_decompositions(rng):

@@ -20,6 +20,7 @@ from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.monotone import outer_functions
 from exotic_minmax._expression.piecewise import curvature_on
 from exotic_minmax._expression.shifts import unshifted
+from exotic_minmax._expression.symbolic import Budget
 
 WORDS = {"z": "p*x + y", "s": "1/(1 + exp(-z))", "m": "max(x, p*y)", "u": "x + 30", "v": "y + 30"}
 WIDE = [-30, -30, 0.5], [30, 30, 1]
@@ -103,7 +104,7 @@ def test_the_sign_of_an_exact_second_derivative_is_never_contradicted():
     for _ in range(400):
         expression, (lower, upper) = random_expression(rng, 1, 3, WITH_SPECIAL), random_box(rng, 2)
         graph = Graph()
-        flags = curvature_on(graph, build(graph, expression), lower[0], upper[0])
+        flags = curvature_on(graph, build(graph, expression), lower[0], upper[0], Budget())
         for sign in [1] * (flags & CONVEX) + [-1] * bool(flags & CONCAVE):
             check_chords(rng, expression, lower, upper, sign)
         count += flags in (CONVEX, CONCAVE)
@@ -125,7 +126,7 @@ def test_the_sign_of_an_exact_second_derivative_is_never_contradicted():
 def test_pieces_must_meet_and_turn_one_way(parts, strict, lo, flags):
     graph = Graph()
     node = graph.select(*(build(graph, formula(part)) for part in parts), strict=strict)
-    assert curvature_on(graph, node, lo, 3.0) == flags
+    assert curvature_on(graph, node, lo, 3.0, Budget()) == flags
 
 
 def test_undoing_a_shift_changes_no_value():

@@ -55,7 +55,7 @@ class Composition:
     def compose(self, nodes: list[int], facts: Mapping[int, int], has_tests: bool = False) -> None:
         """Go through the nodes, operands first. `facts` are flags that are known by other means."""
         flags, op = self.flags, self.graph.op
-        for node in nodes:
+        for node in self.graph.timed(nodes):
             if op[node] == ops.VAR:
                 flags[node] = AFFINE
             elif not (has_tests and self._is_fixed(node)):

@@ -3,7 +3,8 @@
 import itertools
 import math
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -37,11 +38,16 @@ from exotic_minmax._expression.operations import (
     WHEN,
     arity,
 )
-from exotic_minmax._kernels.core import Tape
+from exotic_minmax._kernels.core import Tape, clock
 
 MAX_NODES = 3_000_000
 ZERO, ONE = 0, 1
 _NO_VARIABLES = np.empty(0, dtype=np.intp)
+_STRIDE = 2048  # nodes between two looks at the clock: a few milliseconds
+
+
+class OutOfTime(Exception):
+    """The deadline of `Graph.until` has passed. The graph is whole, but the analysis at hand is lost."""
 
 
 class Graph:
@@ -59,7 +65,7 @@ class Graph:
         self.known_terms: dict[tuple[int, bytes], tuple[list[tuple[int, int]], int]] = {}
         self.meanings: dict[int, Any] = {}  # what a node is as a function of a matrix
         self.ranks: dict[int, tuple[int, int]] = {}  # family, rank: in a family, values rise with the rank
-        self.keeps_domains = False
+        self.keeps_domains, self.deadline = False, math.inf
         self.dropped: set[int] = set()
         self._partial = bytearray()  # for the first nodes: is an operation with a limited domain under it?
         self.constant(0.0)
@@ -72,8 +78,32 @@ class Graph:
         twin._known, twin._known_constants = self._known.copy(), self._known_constants.copy()
         twin.keeps_domains, twin.dropped = self.keeps_domains, self.dropped.copy()
         twin.meanings, twin.ranks = self.meanings.copy(), self.ranks.copy()
-        twin._partial = self._partial[:]
+        twin._partial, twin.deadline = self._partial[:], math.inf
         return twin
+
+    @contextmanager
+    def until(self, deadline: float) -> Iterator[None]:
+        """Within it, long work on the graph raises `OutOfTime` once the deadline has passed."""
+        before, self.deadline = self.deadline, min(self.deadline, deadline)
+        try:
+            yield
+        finally:
+            self.deadline = before
+
+    def check_time(self) -> None:
+        if clock() > self.deadline:
+            raise OutOfTime
+
+    def timed(self, nodes: Sequence[int]) -> Iterable[int]:
+        """The same nodes, with a look at the clock now and then."""
+        if len(nodes) <= _STRIDE:
+            return nodes
+        starts = range(0, len(nodes), _STRIDE)
+        return itertools.chain.from_iterable(self._stride(nodes, start) for start in starts)
+
+    def _stride(self, nodes: Sequence[int], start: int) -> Sequence[int]:
+        self.check_time()
+        return nodes[start : start + _STRIDE]
 
     def _node(self, op: int, left: int, right: int) -> int:
         count = len(self.op)
@@ -84,6 +114,8 @@ class Graph:
             self.op.append(op)
             self.left.append(left)
             self.right.append(right)
+            if not count % _STRIDE:
+                self.check_time()
         return node
 
     def constant(self, value: float) -> int:
@@ -184,7 +216,7 @@ class Graph:
     def may_be_undefined(self, node: int) -> bool:
         """False if the expression has a value whatever its variables are."""
         partial, op, left, right = self._partial, self.op, self.left, self.right
-        for k in range(len(partial), node + 1):
+        for k in self.timed(range(len(partial), node + 1)):
             if op[k] <= UNIT or op[k] in (AT_MOST, BELOW):
                 partial.append(False)
             else:
@@ -270,6 +302,8 @@ class Graph:
         return level[0] if level else ONE if op == MUL else ZERO
 
     def tape(self, node: int, free: Indices = _NO_VARIABLES) -> Tape:
+        if node > _STRIDE:
+            self.check_time()
         return Tape(self, node, free)
 
     def varying(self, node: int, free: Indices) -> list[int]:
@@ -282,10 +316,11 @@ class Graph:
         new = dict(changes)
         op, left, right = self.op, self.left, self.right
         kept, self.keeps_domains = self.keeps_domains, True
-        for old in self.tape(node).nodes()[0]:
-            a, b = left[old], right[old]
-            if op[old] > UNIT and old not in new and (a in new or b in new):
-                a, b = new.get(a, a), new.get(b, b)
-                new[old] = self.apply(op[old], a, b)
-        self.keeps_domains = kept
+        try:
+            for old in self.timed(self.tape(node).nodes()[0]):
+                a, b = left[old], right[old]
+                if op[old] > UNIT and old not in new and (a in new or b in new):
+                    new[old] = self.apply(op[old], new.get(a, a), new.get(b, b))
+        finally:
+            self.keeps_domains = kept
         return new.get(node, node)

@@ -63,7 +63,8 @@ def is_hessian_semidefinite(graph: Graph, node: int, places: Indices, lower: Flo
         return not len(free)
     for _ in range(allowed):
         lower, upper = boxes.pop()
-        enclosure = tape.hessian_enclosure(lower, upper)
+        enclosure = tape.hessian_enclosure(lower, upper, graph.deadline)
+        graph.check_time()
         if not is_semidefinite(enclosure):
             if not (np.isfinite(extent).all() and extent.any() and np.ptp(enclosure, axis=2).any()):
                 return False

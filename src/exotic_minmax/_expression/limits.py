@@ -21,7 +21,7 @@ def with_limits(graph: Graph, node: int, lower: Floats, upper: Floats) -> int:
     if tape.defined:
         return node
     ranges, new = tape.node_ranges(lower, upper), dict[int, int]()
-    for old in ranges:
+    for old in graph.timed(list(ranges)):
         op, a, b = graph.op[old], graph.left[old], graph.right[old]
         if op <= ops.UNIT or op in (ops.AT_MOST, ops.BELOW):
             continue

@@ -8,7 +8,7 @@ from fractions import Fraction
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.composition import AFFINE, CONCAVE, CONVEX
 from exotic_minmax._expression.graph import Graph
-from exotic_minmax._expression.symbolic import Algebra, Sum, Unsuitable
+from exotic_minmax._expression.symbolic import Algebra, Budget, Sum, Unsuitable
 
 _MOST_NODES, _MOST_KNOTS = 100, 12  # more would take long
 _FLAGS = {1: CONVEX, -1: CONCAVE, 0: 0}
@@ -22,13 +22,13 @@ _ARITHMETIC = {
 }
 
 
-def curvature_on(graph: Graph, node: int, lo: float, hi: float) -> int:
+def curvature_on(graph: Graph, node: int, lo: float, hi: float, budget: Budget) -> int:
     """The flags of an expression of variable 0 on [lo, hi]."""
     if lo == hi or graph.tape(node).size > _MOST_NODES:
         return 0
     try:
         ends = [Fraction(end) if math.isfinite(end) else end for end in (lo, hi)]
-        pieces, knots = _pieces(graph, node, ends)
+        pieces, knots = _pieces(graph, node, ends, budget)
         flags = AFFINE
         for piece in pieces:
             bend = piece.derivative().derivative()
@@ -37,7 +37,7 @@ def curvature_on(graph: Graph, node: int, lo: float, hi: float) -> int:
             sides = [
                 piece for piece, span in zip(pieces, itertools.pairwise(ends), strict=True) if knot in span
             ]
-            value = _at(_Reader(graph, knot, knot).read(node), knot)
+            value = _at(_Reader(graph, knot, knot, budget).read(node), knot)
             if any(_at(side, knot) != value for side in sides):
                 return 0
             turn = _at(sides[-1].derivative(), knot) - _at(sides[0].derivative(), knot)
@@ -47,13 +47,15 @@ def curvature_on(graph: Graph, node: int, lo: float, hi: float) -> int:
     return flags
 
 
-def _pieces(graph: Graph, node: int, ends: list[Fraction | float]) -> tuple[list[Sum], set[Fraction]]:
+def _pieces(
+    graph: Graph, node: int, ends: list[Fraction | float], budget: Budget
+) -> tuple[list[Sum], set[Fraction]]:
     """Put the knots, where a choice changes, into `ends`. Returns the pieces between, and the knots."""
     pieces: list[Sum] = []
     knots: set[Fraction] = set()
     while len(pieces) + 1 < len(ends):
         lo, hi = ends[len(pieces) : len(pieces) + 2]
-        reader = _Reader(graph, lo, hi)
+        reader = _Reader(graph, lo, hi, budget)
         piece = reader.read(node)
         knots |= {root for root in reader.roots if lo <= root <= hi}
         if len(knots) > _MOST_KNOTS:
@@ -75,9 +77,9 @@ class _Reader:
     They hold up to the next of the `roots`.
     """
 
-    def __init__(self, graph: Graph, lo: Fraction | float, hi: Fraction | float) -> None:
+    def __init__(self, graph: Graph, lo: Fraction | float, hi: Fraction | float, budget: Budget) -> None:
         self.graph, self.lo, self.is_point = graph, lo, lo == hi
-        self.algebra = Algebra(_outward(lo, -math.inf), _outward(hi, math.inf))
+        self.algebra = Algebra(_outward(lo, -math.inf), _outward(hi, math.inf), budget)
         self.roots: set[Fraction] = set()
         self._sums: dict[int, Sum] = {}
 

@@ -24,7 +24,7 @@ def unshifted(graph: Graph, node: int) -> int:
     if not shifts or all(op[part] != ops.EXP for part in nodes):
         return node
     forms, plain = {shift: _Shifted(ZERO, shift, Fraction(1)) for shift in shifts}, dict[int, int]()
-    for part in nodes:
+    for part in graph.timed(nodes):
         a, b = left[part], right[part]
         if op[part] > ops.UNIT and part not in shifts and (a in forms or b in forms):
             form = _combined(graph, op[part], forms.get(a) or _Shifted(a), forms.get(b) or _Shifted(b))

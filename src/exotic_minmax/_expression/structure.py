@@ -43,7 +43,7 @@ def _terms(graph: Graph, node: int, free: Indices) -> tuple[list[tuple[int, int]
         else:
             factors[operand] = graph.binary(ADD, factors[operand], factor) if operand in factors else factor
 
-    for current in reversed(varying):
+    for current in graph.timed(varying[::-1]):
         if current not in factors:
             continue
         op, a, b, factor = graph.op[current], graph.left[current], graph.right[current], factors[current]
@@ -78,7 +78,7 @@ def decided(graph: Graph, node: int, lower: Floats, upper: Floats) -> int:
 def pieces(graph: Graph, node: int, lower: Floats, upper: Floats) -> list[int]:
     """Expressions whose largest equals `node` on a box, from its outer abs and max."""
     tape = graph.tape(node)
-    if not any(graph.op[inner] in (ABS, MAX, MIN) for inner in tape.nodes()[0]):
+    if {ABS, MAX, MIN}.isdisjoint(map(graph.op.__getitem__, tape.nodes()[0])):
         return [node]
     return list(
         dict.fromkeys(_Splitter(graph, tape.node_ranges(lower, upper)).split(node, True, 60) or [node])
@@ -93,6 +93,7 @@ class _Splitter:
     def split(self, node: int, largest: bool, depth: int) -> list[int] | None:
         """Nodes whose largest (or least) is `node`; None where kinks multiply, as in a sum of many abs."""
         if (node, largest) not in self.known:
+            self.graph.check_time()
             found = self._split(node, largest, depth - 1) if depth else [node]
             self.known[node, largest] = found if found and len(found) <= MAX_PIECES else None
         return self.known[node, largest]

@@ -17,13 +17,24 @@ from exotic_minmax._expression.graph import ONE, Graph
 from exotic_minmax._kernels.core import Expander, Monomials, Tape
 
 Product = tuple[tuple[int, Fraction], ...]  # (atom, power), by rising atom
-_MOST_PAIRS = 2000  # of terms, in one multiplication
 _MOST_BOXES, _ORDER = 200, 6  # for one sign
 _BASE = -1  # as an atom's operation: the argument itself, which has no zero and so may have any power
 
 
 class Unsuitable(Exception):
     """The function is too long, has an operation without a rule, or is not shown to be smooth."""
+
+
+class Budget:
+    """The work left for one analysis, in products of two terms. Each takes some microseconds."""
+
+    def __init__(self) -> None:
+        self.left = 6000  # five times what a cross-entropy with a floor needs
+
+    def spend(self, work: int) -> None:
+        self.left -= work
+        if self.left < 0:
+            raise Unsuitable
 
 
 class Atom(NamedTuple):
@@ -39,14 +50,14 @@ class Sum:
 
     def __add__(self, other: "Sum | float") -> "Sum":
         terms = defaultdict(Fraction, self.terms)
+        self.algebra.budget.spend(len(terms) // 8)
         for product, c in self.algebra.lifted(other).terms.items():
             terms[product] += c
         return Sum(self.algebra, terms)
 
     def __mul__(self, other: "Sum | float | Fraction") -> "Sum":
         others, terms = self.algebra.lifted(other).terms, defaultdict[Product, Fraction](Fraction)
-        if len(self.terms) * len(others) > _MOST_PAIRS:
-            raise Unsuitable
+        self.algebra.budget.spend(len(self.terms) * len(others))
         for first, c in self.terms.items():
             for second, d in others.items():
                 powers = defaultdict(Fraction, first)
@@ -115,8 +126,8 @@ _SLOPES: dict[int, Callable[["Algebra", Sum], Sum]] = {
 class Algebra:
     """The atoms: the variable, functions of earlier sums, and exponentials of products."""
 
-    def __init__(self, lo: float, hi: float) -> None:
-        self.span, self.graph = (lo, hi), Graph()
+    def __init__(self, lo: float, hi: float, budget: Budget) -> None:
+        self.span, self.graph, self.budget = (lo, hi), Graph(), budget
         self.atoms = [Atom(ops.VAR, self.lifted(0), self.graph.variable(0), self.lifted(1))]
         self._known: dict[tuple[int, frozenset[tuple[Product, Fraction]]], int] = {}
         self._signs: dict[int, int] = {}
@@ -169,6 +180,7 @@ class Algebra:
         for _ in range(_MOST_BOXES if exponents else 0):
             lo, hi = boxes.pop()
             cut = _cut(lo, hi)
+            self.budget.spend(1 + len(function.terms) // 4)
             largest = exponents[int(np.argmax([size.value(np.array([cut])) for size in sizes]))]
             if largest not in tapes:  # dividing by the largest exponential keeps the terms in range
                 scale = Sum(self, {tuple((atom, -power) for atom, power in largest): Fraction(1)})
@@ -212,6 +224,7 @@ class Algebra:
 
     def _node(self, function: Sum) -> int:
         graph, terms = self.graph, []
+        self.budget.spend(len(function.terms))
         for product, c in function.terms.items():
             exponent = self._exponent(product)
             factors = [

@@ -10,8 +10,9 @@ from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.composition import AFFINE, Composition
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.piecewise import curvature_on
+from exotic_minmax._expression.symbolic import Budget
 
-_MOST_NODES, _MOST_FUNCTIONS = 64, 16  # each function costs milliseconds
+_MOST_NODES, _MOST_FUNCTIONS = 64, 64
 
 
 def univariate_curvatures(rules: Composition) -> dict[int, int]:
@@ -20,7 +21,7 @@ def univariate_curvatures(rules: Composition) -> dict[int, int]:
     templates.keeps_domains = True
     known: dict[int, tuple[int, int]] = {}
     uses: dict[int, list[int]] = defaultdict(list)
-    for node in [node for node, flags in rules.flags.items() if not flags]:
+    for node in graph.timed([node for node, flags in rules.flags.items() if not flags]):
         is_mixed = graph.left[node] in mixed or graph.right[node] in mixed
         if not is_mixed and (
             found := _extended(graph, node, known, templates) or _template(rules, node, templates)
@@ -30,9 +31,10 @@ def univariate_curvatures(rules: Composition) -> dict[int, int]:
         else:
             mixed.add(node)
     facts: dict[int, int] = {}
-    for template in sorted(uses, key=lambda template: (len(uses[template]), template))[-_MOST_FUNCTIONS:]:
+    budget = Budget()
+    for template in sorted(uses, key=lambda template: (-len(uses[template]), template))[:_MOST_FUNCTIONS]:
         los, his = zip(*(rules.ranges[known[node][1]] for node in uses[template]), strict=True)
-        if flags := curvature_on(templates, template, min(los), max(his)):
+        if flags := curvature_on(templates, template, min(los), max(his), budget):
             facts |= dict.fromkeys(uses[template], flags)
     return facts
 

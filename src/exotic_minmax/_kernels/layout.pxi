@@ -7,24 +7,25 @@ cdef int compare_ints(const void* a, const void* b) noexcept nogil:
     return (<int*> a)[0] - (<int*> b)[0]
 
 
-cdef int find_ancestors(const int* op, const int* left, const int* right, int output, int* marks, int* found) noexcept nogil:
-    """Write the output and all under it into `found`, rising, and count them. `marks` starts as zeros."""
+cdef int find_ancestors(const int* op, const int* left, const int* right, int output, unsigned char* marks, int* found) noexcept nogil:
+    """Write the output and all under it into `found`, rising, and count them. `marks` has a clear bit for each."""
     cdef int count = 1, done = 0, k, node, operand
-    found[0], marks[output] = output, 1
+    found[0], marks[output >> 3] = output, 1 << (output & 7)
     while done < count:
         node = found[done]
         done += 1
         for k in range(2 if op[node] > UNIT else 0):
             operand = right[node] if k else left[node]
-            if not marks[operand]:
-                marks[operand], found[count] = 1, operand
+            if not marks[operand >> 3] >> (operand & 7) & 1:
+                marks[operand >> 3] |= 1 << (operand & 7)
+                found[count] = operand
                 count += 1
     if count < output // 32:
         qsort(found, count, sizeof(int), compare_ints)
         return count
     count = 0
     for node in range(output + 1):
-        if marks[node]:
+        if marks[node >> 3] >> (node & 7) & 1:
             found[count] = node
             count += 1
     return count

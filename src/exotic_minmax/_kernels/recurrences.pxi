@@ -5,8 +5,21 @@
 # that lie in [-1, 1] and that all nodes share. Noise passes through an operation by the mean value theorem, with
 # its signs. From time to time the remainders of the nodes still in use become new symbols, in place of the least.
 
+cdef extern from *:
+    """
+    /* c = p a + q b for n = 8 m entries. Returns the sum of |c|, in the same order on any machine. */
+    WIDE static double blend(double* __restrict c, double p, const double* a, double q, const double* b, int n) {
+        double sums[8] = {0};
+        for (int k = 0; k < n; k++) c[k] = p * a[k] + q * b[k];
+        for (int k = 0; k < n; k += 8)
+            for (int j = 0; j < 8; j++) sums[j] += fabs(c[k + j]);
+        return ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
+    }
+    """
+    double blend(double* c, double p, const double* a, double q, const double* b, int n) noexcept nogil
+
 cdef enum:
-    SYMBOLS = 48
+    SYMBOLS = 32
     MOST_NEW_SYMBOLS = 16
     MOST_NOISY_SLOTS = 1024
     RENEWALS = 40  # on one tape
@@ -46,24 +59,25 @@ cdef bint model_with_noise(Expander e, Tape tape, int i) noexcept nogil:
     cdef Interval* r = tape.ranges
     cdef Model* out = e.models + i
     cdef double* noise = noise_of(e, tape, i)
+    cdef double* noise_a = noise_of(e, tape, a)
+    cdef double* noise_b = noise_of(e, tape, b)
     cdef bint continuous = tape.enclose_node(i)
+    cdef bint needs_ranges = op > MUL or (e.models[a].degree == 0 and e.models[b].degree == 0)
     cdef Interval span_a = r[a], span_b = r[b], span = r[i], da, db
-    noise[0] = 0
-    if op > MUL and (noise_of(e, tape, a)[0] or noise_of(e, tape, b)[0]):
-        # These ranges hold the true and the nominal operands, and all between.
-        r[a], r[b] = widened(span_a, noise_of(e, tape, a)[0]), widened(span_b, noise_of(e, tape, b)[0])
-        if not tape.enclose_node(i):
+    if (noise_a[0] or noise_b[0]) and (needs_ranges or (op == MUL and min(a, b) >= tape.first_free)):
+        r[a], r[b] = widened(span_a, noise_a[0]), widened(span_b, noise_b[0])  # they now hold the nominal values too
+        if needs_ranges and not tape.enclose_node(i):
             absorb_noise(e, tape, a)
             absorb_noise(e, tape, b)
             r[a], r[b], r[i] = span_a, span_b, span
-    elif op == MUL:
-        r[a], r[b] = widened(span_a, noise_of(e, tape, a)[0]), widened(span_b, noise_of(e, tape, b)[0])
-    if op <= MUL and e.models[a].degree == 0 and e.models[b].degree == 0:
-        r[i] = enclose(op, widened(span_a, noise_of(e, tape, a)[0]), widened(span_b, noise_of(e, tape, b)[0]))
     model_node(e, tape, i)
-    if noise_of(e, tape, a)[0] or noise_of(e, tape, b)[0]:
-        enclose_slopes(op, r[a], r[b], r[i], b >= tape.first_free, &da, &db)
-        out.remainder = (out.remainder + pass_noise(noise, da, noise_of(e, tape, a), db, noise_of(e, tape, b))) * SAFETY
+    noise[0] = 0
+    if noise_a[0] or noise_b[0]:
+        if op <= MUL:
+            da, db = r[b] if op == MUL else exactly(1), r[a] if op == MUL else exactly(1 if op == ADD else -1)
+        else:
+            enclose_slopes(op, r[a], r[b], r[i], b >= tape.first_free, &da, &db)
+        out.remainder = (out.remainder + pass_noise(noise, da, noise_a, db, noise_b)) * SAFETY
     r[a], r[b] = span_a, span_b
     cdef double reach = (out.spread + out.remainder + noise[0]) * SAFETY
     if isfinite(reach + out.c[0]):
@@ -82,10 +96,7 @@ cdef inline double pass_noise(double* out, Interval da, const double* a, Interva
     if not b[0]:
         b, db = a, exactly(0)
     cdef double p = middle(da), q = middle(db)
-    cdef int k
-    for k in range(1, SYMBOLS + 1):
-        out[k] = p * a[k] + q * b[k]
-    out[0] = sum_of_sizes(out + 1, SYMBOLS) * SAFETY
+    out[0] = blend(out + 1, p, a + 1, q, b + 1, SYMBOLS) * SAFETY
     return (
         (larger(da.hi - p, p - da.lo) + 2 * ROUNDOFF * fabs(p)) * a[0]
         + (larger(db.hi - q, q - db.lo) + 2 * ROUNDOFF * fabs(q)) * b[0]

@@ -6,6 +6,7 @@
 # A tape carries its own work space: one thread uses it at a time.
 
 from cpython cimport array
+from cpython.bytes cimport PyBytes_FromStringAndSize
 
 include "layout.pxi"
 include "jumps.pxi"
@@ -49,9 +50,11 @@ cdef class Tape:
             raise ValueError("no such node")
         cdef const Py_ssize_t[::1] chosen = free_variables
         cdef Arena scratch = Arena()
-        cdef int* place = scratch.ints(output + 1)
-        cdef int* run = scratch.ints(output + 1)
-        cdef int* found = scratch.ints(output + 1)
+        # Only the entries of the tape's own nodes are touched, so that a short tape of a long graph is cheap.
+        cdef bytes unset = PyBytes_FromStringAndSize(NULL, 3 * (output + <Py_ssize_t> 1) * sizeof(int))
+        cdef int* place = <int*> <char*> unset
+        cdef int* run = place + output + 1
+        cdef int* found = run + output + 1
         cdef int count, i, k, node
         cdef int[3] next_place
         self.source = (graph, output, free_variables)
@@ -59,14 +62,14 @@ cdef class Tape:
         for i in range(1, self.dimension):
             if chosen[i - 1] >= chosen[i]:
                 raise ValueError("the free variables must rise")
-        count = find_ancestors(op, left, right, output, place, found)
+        count = find_ancestors(op, left, right, output, <unsigned char*> scratch.take(output // 8 + 1), found)
         next_place[0] = next_place[1] = next_place[2] = 0
         for i in range(count):
             node = found[i]
             if op[node] == VAR:
                 run[node] = position_of(left[node], &chosen[0], self.dimension) >= 0
-            elif op[node] > UNIT and (run[left[node]] or run[right[node]]):
-                run[node] = 2
+            else:
+                run[node] = 2 * (op[node] > UNIT and (run[left[node]] > 0 or run[right[node]] > 0))
             next_place[run[node]] += 1
         self.size, self.first_free, self.first_varying = count, next_place[0], next_place[0] + next_place[1]
         next_place[0], next_place[1], next_place[2] = 0, self.first_free, self.first_varying
