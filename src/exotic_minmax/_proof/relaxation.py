@@ -19,11 +19,13 @@ from exotic_minmax._proof.global_master import GlobalMaster, Policy
 from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.membership import Component, Domain
 from exotic_minmax._proof.mint import at_least
+from exotic_minmax._proof.ratios import RatioRows, ratio_rows
 from exotic_minmax._proof.scenarios import Scenarios
-from exotic_minmax._proof.slices import Resumable, StopRule, after_each
+from exotic_minmax._proof.slices import Resumable, Slice, StopRule, after_each
 from exotic_minmax._rewrite.symmetry import orderings
 
 _MAX_POLICY_SIZE = 64
+_RATIO_WORK = 500  # operations for each node of each row
 _WORK_WITHOUT_BOUNDS = 2e8  # branching seldom ends on an unbounded box, unless it ends soon
 
 
@@ -60,6 +62,10 @@ class Relaxation:
         self._target = -math.inf  # the queue has set aside what lies above it
         self._basis = INTERVAL  # of all the scenarios that the queue has used
 
+    @functools.cached_property
+    def _ratios(self) -> RatioRows | None:
+        return None if self.convexity else ratio_rows(self.program, self.component)
+
     def _raise_to(self, bound: Bound) -> None:
         bound = bound.resting_on(self.component.basis)
         if is_at_least(bound.basis, self.required):
@@ -85,6 +91,12 @@ class Relaxation:
         `lower` rises slice by slice. The queue of boxes is kept for the next call, since more scenarios
         only raise its bounds.
         """
+        if self._ratios is not None:
+            bound, self.rival = self._ratios.refute(scenarios.rows, stop.target, best, stop.deadline)
+            self._raise_to(bound.resting_on(*set(scenarios.bases)))
+            yield Slice(_RATIO_WORK * len(scenarios) * self.program.tapes[0].size)
+            if self.rival is not None or self.lower.value >= stop.target:
+                return
         if self._global is None or stop.target > self._target or not self._global.region.is_bounded:
             self._basis = INTERVAL
             self._global = yield from self._global_master(scenarios, stop, best)
