@@ -20,7 +20,7 @@ def decode_legacy(data: bytes) -> tuple[str, str]:
     intact = len(sample) - len(sample.encode("ascii", "ignore")) - damaged
     if intact >= damaged:
         strays = {0xDC00 + byte: windows[byte] for byte in range(128, 256)}
-        return data.decode("utf-8", "surrogateescape").translate(strays), "UTF-8 with bytes of Windows-1252"
+        return data.decode("utf-8", "surrogateescape").translate(strays), "UTF-8 mixed with Windows-1252"
     if encoding := _other_script(data[:_SAMPLE]):
         try:
             return data.decode(encoding), re.sub("^cp125", "Windows-125", encoding)
