@@ -30,6 +30,7 @@ def solve_for(g, size, **options):
 
 @pytest.fixture
 def early_scip(monkeypatch):
+    monkeypatch.setattr(branching, "_WORK_BEFORE_OTHERS", 0)
     monkeypatch.setattr(branching, "_WORK_BEFORE_SCIP", 0)
     monkeypatch.setattr(scip, "_START_WORK", 1e6)
 

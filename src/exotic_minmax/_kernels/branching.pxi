@@ -106,7 +106,7 @@ cdef class Brancher:
 
     cdef void process(self) noexcept nogil:
         cdef double inherited = self.box.head.bound
-        self.working.read(self.box.notes)
+        self.tactics.begin_box()
         for _ in range(MOST_ATTEMPTS):
             self.boxes += 1
             self.rows.work += BOX_WORK + 10 * self.rows.d
@@ -116,7 +116,7 @@ cdef class Brancher:
                 self.box.head.idle_splits *= not has_risen(inherited, self.box.head.bound, self.incumbent.threshold, LEAST_PROGRESS)
                 self.split()
                 return
-            if wall_clock() > self.tactics.deadline:
+            if self.tactics.must_hurry():
                 break
         self.working.write(self.box.notes)
         self.queue.push(<double*> self.box.head)

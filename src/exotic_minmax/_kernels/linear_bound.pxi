@@ -84,11 +84,11 @@ cdef class LinearBound:
     cdef double* coefficient
     cdef int* entries
     cdef const Interval* ranges
-    cdef int first_free
+    cdef int size, first_free
     cdef double constant, rounding
 
     def __init__(self, int size):
-        self.arena = Arena()
+        self.arena, self.size = Arena(), size
         self.reference, self.coefficient, self.entries = self.arena.doubles(size), self.arena.doubles(size), self.arena.ints(size + 2)
 
     cdef bint find(self, Tape tape, const Interval* ranges, double sign, const double* centre, const double* reach, Model* out) noexcept nogil:
@@ -258,3 +258,16 @@ cdef class LinearBound:
                 return top
             level, taken = following, taken + share
         return level
+
+    def plane(self, Tape tape, const double[::1] lower, const double[::1] upper, const double[::1] focus, double sign):
+        """For a tape without parameters: (constant, slope, remainder) of a plane below sign * tape, or None."""
+        if not (tape.size <= self.size and tape.width <= tape.dimension == lower.shape[0] == upper.shape[0]):
+            raise ValueError("the tape or the box does not fit")
+        cdef Arena scratch = Arena()
+        cdef Model out = Model(scratch.doubles(1 + tape.dimension), 0, 0, 0)
+        tape.enclosure(lower, upper)
+        tape.value(focus)
+        copy(self.reference, tape.values, tape.size)
+        if not self.find(tape, tape.ranges, sign, scratch.doubles(tape.dimension), scratch.doubles_of(np.ones(tape.dimension)), &out):
+            return None
+        return out.c[0], as_array(out.c + 1, tape.dimension), out.remainder

@@ -90,9 +90,10 @@ cdef class Propagator:
     cdef Interval* ranges  # the result
     cdef char* narrowed
     cdef bint emptied
+    cdef int size
 
     def __init__(self, int size):
-        self.arena = Arena()
+        self.arena, self.size = Arena(), size
         self.ranges, self.narrowed = self.arena.intervals(size), <char*> self.arena.take(size)
 
     cdef inline void confine(self, int node, Interval allowed) noexcept nogil:
@@ -163,3 +164,12 @@ cdef class Propagator:
             self.confine(a, argument_of(op, value, r[a]))
         elif (op == WHEN or op == UNLESS) and openness(op, r[a]).lo == 1:
             self.confine(b, value)
+
+    def narrowed_box(self, Tape tape, const double[::1] lower, const double[::1] upper, double least, double most):
+        """For a tape without parameters: (lower, upper) where its value may lie in [least, most], or None."""
+        if not (tape.size <= self.size and tape.width <= tape.dimension == lower.shape[0] == upper.shape[0]):
+            raise ValueError("the tape or the box does not fit")
+        box = np.array([lower, upper])
+        cdef double[:, ::1] view = box
+        tape.enclosure(lower, upper)
+        return box if self.narrow(tape, tape.ranges, checked(least, most), &view[0, 0], &view[1, 0]) else None

@@ -5,7 +5,7 @@
 # program chooses the weights; the sum keeps its terms of higher degree, which often cancel.
 
 cdef enum:
-    MOST_SIMPLEX_VARIABLES = 1000  # beyond, one cut is used alone
+    MOST_SIMPLEX_VARIABLES = 400  # beyond, one cut is used alone
 
 cdef double TIE_BREAK = 1e-10  # a cost for each variable, against cycling
 cdef double TAIL_SHARE = 0.5  # of the worst that a cut's higher terms can do, as the linear program sees them

@@ -5,7 +5,7 @@
 
 cdef double FEASIBILITY_TOLERANCE = 1e-11  # on rows of length about 1
 cdef double PIVOT_TOLERANCE = 1e-10
-cdef double MOST_SIMPLEX_WORK = 1e8
+cdef double MOST_SIMPLEX_WORK = 3e7
 
 
 @cython.final

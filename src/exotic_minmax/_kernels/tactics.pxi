@@ -10,6 +10,7 @@ cdef enum:
     SCAN_DEPTHS = 2  # all rows are looked at in every so many levels of the tree, at least
     INNER_POINT_DEPTHS = 4
 
+cdef double MOST_BOX_WORK = 5e7  # after it, only what is under way is finished, so that a slice stays short
 cdef double GOOD_SHRINKING = 0.8  # of a side, for a step to have paid
 cdef double GOOD_CLOSING = 0.75  # of the gap to the threshold, likewise
 cdef double LEAST_RISE = 0.05  # of the gap, for a round not to be idle
@@ -48,6 +49,7 @@ cdef class Tactics:
     cdef Box box
     cdef bint has_integers
     cdef double deadline
+    cdef double work_limit  # of the present box
     cdef double* solution  # of the relaxation
     cdef double* point
     cdef double* widths
@@ -65,6 +67,13 @@ cdef class Tactics:
     cdef void forget(self) noexcept nogil:
         self.propagating = self.cutting = self.pushing = Habit(0, 0)
         self.working.next_scan, self.incumbent.first_row = 0, 0
+
+    cdef void begin_box(self) noexcept nogil:
+        self.working.read(self.box.notes)
+        self.work_limit = self.rows.work + MOST_BOX_WORK
+
+    cdef inline bint must_hurry(self) noexcept nogil:
+        return self.rows.work > self.work_limit or wall_clock() > self.deadline
 
     cdef void note_widths(self) noexcept nogil:
         cdef int j
@@ -93,7 +102,7 @@ cdef class Tactics:
             if not self.sweep_rows():
                 learn(&self.propagating, True)
                 return False
-            if not self.has_shrunk(GOOD_SHRINKING):
+            if self.must_hurry() or not self.has_shrunk(GOOD_SHRINKING):
                 break
         learn(&self.propagating, sweep > 0)
         return True
@@ -160,7 +169,7 @@ cdef class Tactics:
                 break
             idle = 0 if rounds == 1 or has_risen(level, self.relaxation.level, self.incumbent.threshold, LEAST_RISE) else idle + 1
             level = self.relaxation.level
-            if idle == MOST_IDLE_ROUNDS or rounds == MOST_ROUNDS or (rounds > 1 and wall_clock() > self.deadline):
+            if idle == MOST_IDLE_ROUNDS or rounds == MOST_ROUNDS or (rounds > 1 and self.must_hurry()):
                 self.working.examine(self.solution)
                 break
             self.want_violated_rows(rounds == 1 and self.box.head.depth % SCAN_DEPTHS == 0)
@@ -217,7 +226,7 @@ cdef class Tactics:
         cdef int k = 0
         while k < self.working.count:
             member = self.working.members + k
-            if member.is_wanted and not member.is_enclosed:
+            if member.is_wanted and not member.is_enclosed and not (self.relaxation.count and self.must_hurry()):
                 member.is_enclosed = True
                 if not self.tests.add_row(&member.known):
                     return False
@@ -254,7 +263,7 @@ cdef class Tactics:
         self.note_reached(self.relaxation.z)
         for j in range(self.d):
             for side in range(2):
-                if alive and not self.reached[j] & (1 + side) and wall_clock() <= self.deadline:
+                if alive and not self.reached[j] & (1 + side) and not self.must_hurry():
                     self.relaxation.choose_weights_to_push(j, 2 * side - 1, self.incumbent.threshold)
                     alive = self.tests.apply_weights(False)
                     self.note_reached(self.relaxation.simplex.point)

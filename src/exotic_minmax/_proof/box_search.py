@@ -14,7 +14,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import BoxQueue, Tape
 from exotic_minmax._model.program import Rows
 from exotic_minmax._proof.formulation import Formulation
-from exotic_minmax._proof.parcels import Lanes, Outcome, Parcel, Steering, run, run_in_place
+from exotic_minmax._proof.parcels import Lanes, Outcome, Parcel, Steering, run, run_in_place, try_point
 from exotic_minmax._proof.slices import StopRule
 
 if TYPE_CHECKING:
@@ -50,7 +50,6 @@ class BoxSearch:
         self._lanes: Lanes | None = None
         self.steering = Steering(math.inf, math.inf, stop.gap, stop.share, stop.target)
         self.point: Floats | None = None  # the best one found
-        self.hint: Floats | None = None  # a point to try at the next slice
         self.work = 0.0  # of this search
         if earlier is None:
             self._queue: BoxQueue = self._brancher.whole_queue(QUEUE_BYTES)
@@ -69,26 +68,24 @@ class BoxSearch:
         return self._queue.full
 
     @property
-    def is_over(self) -> bool:
+    def is_refuted(self) -> bool:
         value = self.steering.value
-        is_refuted = math.isnan(value) or (self._refuting and value < self._stop.target)
-        return is_refuted or self.is_full or not (self._queue.size or self._window)
+        return math.isnan(value) or (self._refuting and value < self._stop.target)
+
+    @property
+    def is_over(self) -> bool:
+        return self.is_refuted or self.is_full or not (self._queue.size or self._window)
+
+    def offer(self, point: Floats) -> None:
+        self._take_in(try_point(self._brancher, self._queue, self.steering, point))
 
     def advance(self) -> float:
         """Returns the work done."""
         before = self.work
-        if (
-            not self.work
-            or self.hint is not None
-            or self._all_work < _WORK_BEFORE_PARCELS
-            or self._stop.work < math.inf
-        ):
+        if not self.work or self._all_work < _WORK_BEFORE_PARCELS or self._stop.work < math.inf:
             work = min(max(self.work, _FIRST_WORK), _SLICE_WORK, self._stop.work - self.work)
             deadline = self._stop.deadline + _GRACE_SECONDS * (not self.work)
-            hint, self.hint = self.hint, None
-            self._take_in(
-                run_in_place(self._brancher, Parcel(self._queue, self.steering, work), deadline, hint)
-            )
+            self._take_in(run_in_place(self._brancher, Parcel(self._queue, self.steering, work), deadline))
         else:
             while self.work < before + _SLICE_WORK and not self.is_over:
                 self._advance_window()

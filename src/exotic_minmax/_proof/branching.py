@@ -17,9 +17,14 @@ from exotic_minmax._proof.slices import Resumable, Slice, StopRule
 
 if TYPE_CHECKING:
     from exotic_minmax._proof.scip import Scip
+    from exotic_minmax._proof.vertex_search import VertexSearch
+
+    Search = BoxSearch | VertexSearch
 
 _LOW_DIMENSION = 4  # up to it, SCIP has not been seen to do better
+_WORK_BEFORE_OTHERS = 1e7  # small programs end before it
 _WORK_BEFORE_SCIP = 2e8
+_MARGIN = 1e-12  # inside the constraints, for a point of SCIP's
 _LEAST_PROGRESS = 0.02  # counted for each engine on top of its own, so that neither starves
 _MOST_UNEVEN = 4  # the ratio of the two engines' work in one turn
 _LAST_SECONDS = (
@@ -45,6 +50,7 @@ class GlobalSolver:
         self.boxes = 0  # that it processed, with the refutations that it continued
         self._refutation: BoxSearch | None = None
         self._scip: Scip | None = None
+        self._by_scip = NO_LOWER  # of the latest search
         self._scip_has_won = False
 
     def minimize(self, rows: Rows, stop: StopRule, hint: Floats) -> Resumable[Minimum]:
@@ -66,84 +72,100 @@ class GlobalSolver:
             rows = rows.chosen(
                 np.argsort(np.less(rows.functions, self.program.own[0]), kind="stable").tolist()
             )
-        search = BoxSearch(
+        boxes = BoxSearch(
             self.form, self._tapes, rows, stop, refuting, self._refutation if refuting else None
         )
         if refuting:
-            self._refutation = search
+            self._refutation = boxes
         else:
-            search.hint = self._restricted(hint)
-        self.bound = at_least(search.bound)
-        may_use_scip = len(self.form.places) > _LOW_DIMENSION and stop.work == math.inf and region.is_bounded
+            boxes.offer(hint[self.form.moving])
+        search: Search = boxes
+        self._by_scip = NO_LOWER
+        self._publish(search)
         try:
-            yield from self._advance(
-                search, stop, 0 if may_use_scip and self._scip_has_won else _WORK_BEFORE_SCIP
-            )
-            if may_use_scip and not _has_ended(search, stop):
+            yield from self._advance(search, stop, _WORK_BEFORE_OTHERS)
+            is_hard = len(self.form.places) > _LOW_DIMENSION and stop.work == math.inf and region.is_bounded
+            if is_hard and not self._has_ended(search, stop):
+                search = self._best_search(boxes, rows, stop)
+                if not self._scip_has_won:
+                    yield from self._advance(search, stop, _WORK_BEFORE_SCIP)
                 yield from self._take_turns(search, rows, stop, hint, refuting)
-            if self.bound.basis is not SOLVER and not _has_ended(search, stop):
+            if not self._has_ended(search, stop):
                 yield from self._advance(search, stop, math.inf)
         finally:
-            search.recall()
+            boxes.recall()
         limit = (
             "memory" if search.is_full else "work" if search.work >= stop.work and not search.is_over else ""
         )
         point = None if search.point is None else lifted(self.program, self.form, search.point, hint)
         return Minimum(self.bound, point, search.steering.value, limit)
 
-    def _restricted(self, point: Floats) -> Floats:
-        region = self.program.region
-        return (np.where(region.integer, point.round(), point) if region.has_integers else point)[
-            self.form.moving
-        ]
+    def _best_search(self, boxes: BoxSearch, rows: Rows, stop: StopRule) -> "Search":
+        from exotic_minmax._proof.vertex_search import VertexSearch, vertex_values
 
-    def _advance(self, search: BoxSearch, stop: StopRule, work: float) -> Resumable[None]:
+        values = vertex_values(self.program, rows)
+        if values is None:
+            return boxes
+        boxes.recall()
+        return VertexSearch(self.program, self.form, values, boxes, stop.deadline)
+
+    def _publish(self, search: "Search") -> None:
+        if self._by_scip.value > search.steering.value:  # a point contradicts it
+            self._by_scip = NO_LOWER
+        self.bound, self.boxes = at_least(search.bound), search.boxes
+        if search.bound < search.steering.threshold:
+            self.bound = self.bound.tighter(self._by_scip)
+
+    def _has_ended(self, search: "Search", stop: StopRule) -> bool:
+        has_won = not self._by_scip.says_nothing and self._by_scip.value >= search.steering.threshold
+        return search.is_over or has_won or search.work >= stop.work or clock() > stop.deadline
+
+    def _advance(self, search: "Search", stop: StopRule, work: float) -> Resumable[None]:
         """Our own search: one slice, and more until it has done so much work."""
         until = search.work + work
         while True:
             was, done = search.bound, search.advance()
-            self.bound, self.boxes = at_least(search.bound), search.boxes
-            if _has_ended(search, stop):
+            self._publish(search)
+            if self._has_ended(search, stop):
                 return
             yield Slice(done, _share_closed(was, search.bound, search.steering.threshold))
             if search.work >= until:
                 return
 
     def _take_turns(
-        self, search: BoxSearch, rows: Rows, stop: StopRule, hint: Floats, refuting: bool
+        self, search: "Search", rows: Rows, stop: StopRule, hint: Floats, refuting: bool
     ) -> Resumable[None]:
         """Until the search ends, or SCIP drops out. Each engine is credited for raising the better bound."""
         from exotic_minmax._proof.scip import Job, Scip
 
+        if self._has_ended(search, stop):
+            return
         scip = self._scip = self._scip or Scip()
         theirs, our_progress, their_progress, self._scip_has_won = -math.inf, 0.0, 0.0, False
         work = scip.begin(Job(self.form, rows, search.steering, refuting), stop)
         try:
-            while work and not _has_ended(search, stop):
-                was, ratio = (
-                    max(search.bound, theirs),
-                    (_LEAST_PROGRESS + our_progress) / (_LEAST_PROGRESS + their_progress),
-                )
+            while not self._has_ended(search, stop):
+                was = max(search.bound, theirs)
+                ratio = (_LEAST_PROGRESS + our_progress) / (_LEAST_PROGRESS + their_progress)
                 yield from self._advance(search, stop, work * min(max(ratio, 1 / _MOST_UNEVEN), _MOST_UNEVEN))
                 our_progress = our_progress / 2 + _share_closed(was, search.bound, search.steering.threshold)
                 report = None if search.is_over else (yield from scip.report())
                 if report is None:
                     break
                 if report.point is not None:
-                    search.hint = self._polished(rows, report.point, hint, stop.deadline)
-                    search.advance()
-                if report.bound > search.steering.value:
-                    return
+                    search.offer(self._polished(rows, report.point, hint, stop.deadline))
                 closed = _share_closed(max(was, search.bound), report.bound, search.steering.threshold)
                 theirs, their_progress, work = report.bound, their_progress / 2 + closed, report.work
-                self._scip_has_won = theirs >= search.steering.threshold > search.bound
-                is_last = self._scip_has_won or clock() > stop.deadline - _LAST_SECONDS
-                self.bound = at_least(search.bound).tighter(at_least(theirs, SOLVER) if is_last else NO_LOWER)
-                if is_last or report.is_last:
-                    return
+                self._scip_has_won = search.steering.value >= theirs >= search.steering.threshold
+                if self._scip_has_won or clock() > stop.deadline - _LAST_SECONDS:
+                    self._by_scip = at_least(theirs, SOLVER)
+                self._publish(search)
+                if report.is_last or theirs > search.steering.value:
+                    break
                 yield Slice(work, closed)
-            if clock() > stop.deadline and theirs <= search.steering.value:
-                self.bound = at_least(search.bound).tighter(at_least(theirs, SOLVER))
+            if clock() > stop.deadline:
+                self._by_scip = at_least(theirs, SOLVER)
+                self._publish(search)
         finally:
             scip.end()
 
@@ -152,13 +174,8 @@ class GlobalSolver:
         region, start = self.program.region, lifted(self.program, self.form, point, hint)
         start = np.clip(np.where(region.integer, start.round(), start), region.lower, region.upper)
         box = np.where(region.integer, start, region.lower), np.where(region.integer, start, region.upper)
-        return self._restricted(
-            descend(self.program.descent(convex=False), rows, start, box, deadline, margin=1e-12).x
-        )
-
-
-def _has_ended(search: BoxSearch, stop: StopRule) -> bool:
-    return search.is_over or search.work >= stop.work or clock() > stop.deadline
+        solution = descend(self.program.descent(convex=False), rows, start, box, deadline, _MARGIN)
+        return solution.x[self.form.moving]
 
 
 def _share_closed(was: float, now: float, aim: float) -> float:

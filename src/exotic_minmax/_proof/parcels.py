@@ -44,25 +44,28 @@ class Outcome(NamedTuple):
     processed: int
 
 
-def run_in_place(brancher: Brancher, parcel: Parcel, deadline: float, hint: Floats | None = None) -> Outcome:
+def run_in_place(brancher: Brancher, parcel: Parcel, deadline: float) -> Outcome:
     best, before = brancher.incumbent, brancher.boxes
     best.value, best.threshold, best.gap, best.share, best.target = parcel.steering
-    if hint is not None:
-        best.offer(hint)
-        _allow_for_rounding(brancher, parcel.steering.value)
-    value = best.value
     work = brancher.run(parcel.boxes, parcel.work, deadline)
-    if parcel.boxes.size:
-        _allow_for_rounding(brancher, value)
-    steering = Steering(best.value, best.threshold, best.gap, best.share, best.target)
-    point = None if best.value >= parcel.steering.value else best.point
-    return Outcome(parcel.boxes, steering, point, work, brancher.boxes - before)
+    return _outcome(brancher, parcel.boxes, parcel.steering.value, work, brancher.boxes - before)
 
 
-def _allow_for_rounding(brancher: Brancher, earlier_value: float) -> None:
+def try_point(brancher: Brancher, boxes: BoxQueue, steering: Steering, point: Floats) -> Outcome:
     best = brancher.incumbent
-    if not best.refuting and -math.inf < best.value < earlier_value:
+    best.value, best.threshold, best.gap, best.share, best.target = steering
+    best.offer(point)
+    return _outcome(brancher, boxes, steering.value, 0.0, 0)
+
+
+def _outcome(
+    brancher: Brancher, boxes: BoxQueue, earlier_value: float, work: float, processed: int
+) -> Outcome:
+    best = brancher.incumbent
+    if boxes.size and not best.refuting and -math.inf < best.value < earlier_value:
         best.gap = max(best.gap, _ROUNDING_GAPS * brancher.rounding_at_best())
+    steering = Steering(best.value, best.threshold, best.gap, best.share, best.target)
+    return Outcome(boxes, steering, None if best.value >= earlier_value else best.point, work, processed)
 
 
 def run(brancher: Brancher, parcel: Parcel, deadline: float = math.inf) -> Outcome:

@@ -53,12 +53,12 @@ class Scip:
         self._deadline = 0.0
 
     def begin(self, job: Job, stop: StopRule) -> float:
-        """Returns the work until the first report; 0 if SCIP cannot be started."""
+        """Returns the work until the first report."""
         self._deadline, self._runs_ahead = stop.deadline, cores_for(stop.workers) > 1
         work = SLICE_WORK if self._finalizer else _START_WORK
         self._is_busy = True
         self._ask(pickle.dumps(job))
-        return work if sys.executable and not getattr(sys, "frozen", False) else 0
+        return work
 
     def _ask(self, message: bytes) -> None:
         self._due = message
@@ -66,7 +66,7 @@ class Scip:
             self._send()
 
     def _send(self) -> None:
-        if self._finalizer is None and sys.executable and not getattr(sys, "frozen", False):
+        if self._finalizer is None:
             self._start()
         self._messages.put(self._due)
         self._due = None
@@ -74,6 +74,8 @@ class Scip:
     def _start(self) -> None:
         self._messages, self._reports = SimpleQueue(), SimpleQueue()
         try:
+            if not sys.executable or getattr(sys, "frozen", False):
+                raise OSError("there is no interpreter to start")
             process = subprocess.Popen(
                 [sys.executable, "-c", _START, *map(str, sys.path)],
                 stdin=subprocess.PIPE,
