@@ -72,8 +72,8 @@ def test_our_own_search_goes_on_when_scip_fails(fault, early_scip, monkeypatch):
     monkeypatch.setattr(scip, "_START", "raise SystemExit(1)")
     monkeypatch.setattr(scip.Scip, "begin", lambda *arguments: jobs.append(fault) or begin(*arguments))
     monkeypatch.setattr(scip.Scip, "report", faulty)
-    g, peak = neighbours(20)
-    result = solve_for(g, 20)
+    g, peak = neighbours(28)
+    result = solve_for(g, 28)
     assert jobs
     assert (result.status, result.proof) == ("optimal", "interval")
     assert result.lower - 1e-12 <= g(peak) <= result.upper

@@ -4,6 +4,7 @@
 cdef enum:  # counted work for one node, in about nanoseconds
     POINT_WORK = 3
     RANGE_WORK = 12
+    RECURRENCE_WORK = 110
 
 
 cdef struct Enclosure:  # of one row, on one box
@@ -86,6 +87,7 @@ cdef class RowSet:
 
     cdef void count_models(self, Tape tape, Expander expander) noexcept nogil:
         cdef int i, op, terms
+        self.work += RECURRENCE_WORK * (tape.size - tape.first_varying) * tape.is_recurrence
         for i in range(tape.first_varying, tape.size):
             op, terms = tape.op[i], expander.basis.up_to[expander.models[i].degree]
             if op == ADD or op == SUB or op == NEG or (op == MUL and min(tape.left[i], tape.right[i]) < tape.first_free):

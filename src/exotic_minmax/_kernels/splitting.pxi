@@ -85,7 +85,7 @@ cdef class Splitter:
             if member.weight > 0:
                 blamed += self.blame_cuts(box, member, relaxation)
                 reached += member.weight * self.rows.excess(member.known.row, member.value, 0)
-            elif member.is_enclosed and member.known.span.lo == -INFINITY and relaxation.seeks_conflict:
+            elif member.is_enclosed and relaxation.seeks_conflict and not isfinite(member.known.span.hi - member.known.span.lo):  # it has no cut
                 self.blame_row(box, member, 1)
         member = self.culprit(working, threshold)
         if member != NULL and not reached >= needed:

@@ -40,7 +40,7 @@ class _Cell(NamedTuple):
 
 
 def vertex_values(program: Program, rows: Rows) -> Floats | None:
-    """Lower bounds on the objective rows at the tuples of vertices. None if the program is not of this kind."""
+    """Lower bounds on the objective rows at the tuples of vertices. None for another kind of program."""
     region, sizes = program.region, [size for _, size in program.region.simplices]
     objectives = [(f, v) for f, v in zip(*rows, strict=True) if program.kinds[f] == OBJECTIVE]
     runs = [region.run(*simplex) for simplex in region.simplices]
@@ -177,7 +177,7 @@ def least_mixture(weights: Floats, table: Floats) -> float:
 
 
 def _solve_game(table: Floats) -> tuple[Floats, Floats]:
-    """Weights on the rows that make the least column greatest, and the mixture of columns that holds it down."""
+    """The weights on the rows that make the least column greatest, and the best mixture of columns."""
     rows, columns = table.shape
     level = table.max(axis=0).min()
     slopes = np.empty((columns + 2, rows))
