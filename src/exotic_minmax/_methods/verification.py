@@ -79,18 +79,18 @@ class Verification(Claims):
         hints, room = separation.adversaries[function].hints_from(peaks), min(max(limit - value, 0), 1e300)
         # Rules round as they map bounds back, so aim a little inside the claim first.
         for target, gap in ((limit - room / 100, room / 2), (limit, 0.0)):
-            if holds or (value > limit + ROUNDING * abs(limit) and self._is_scenario(point)):
+            if holds or (value > limit + ROUNDING * abs(limit) and self._refutes_at(point)):
                 break
             stop = StopRule(target, gap, _ANY_OVERSHOOT, self.run.deadline, self.run.options.workers)
             bound, maxima = finish(prover.maximize(function, candidate.x, hints, stop))
             top = max(maxima.values(), key=lambda found: found.value)
             value, point = (top.value, top.point) if top.value > value else (value, point)
             holds, basis = bound.value <= limit, bound.resting_on(*bases).basis
-        is_refuted = value > limit and self._is_scenario(point)
+        is_refuted = value > limit and self._refutes_at(point)
         against = f"it reaches {sign * value:.10g} at {self.wording.point(point)}" if is_refuted else ""
         self._conclude(claim, holds, basis, against)
 
-    def _is_scenario(self, v: Floats) -> bool:
+    def _refutes_at(self, v: Floats) -> bool:
         """Only a point that is proved to lie in Y refutes a claim."""
         y = v[self.instance.nx :]
         member = self.instance.Y.admit(y)
