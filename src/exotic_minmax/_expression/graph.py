@@ -130,9 +130,9 @@ class Graph:
     def variable(self, place: int) -> int:
         return self._node(VAR, place, 0)
 
-    def unit(self) -> int:
-        """Some fixed number in [-1, 1]."""
-        return self._node(UNIT, 0, 0)
+    def unit(self, name: int = 0) -> int:
+        """Some fixed number in [-1, 1]. Those of different names are unrelated."""
+        return self._node(UNIT, name, 0)
 
     def number(self, node: int) -> float | None:
         return self.constants[self.left[node]] if self.op[node] == CONST else None

@@ -16,7 +16,7 @@ _HALVINGS = 200  # enough for 15 digits of any number within 45 powers of ten of
 
 
 class Outer(NamedTuple):
-    """An expression is h(inner), where h never falls on `span`, the range of `inner`."""
+    """An expression is h(inner). `span` holds `inner` wherever that is defined, and h never falls on it."""
 
     inner: int
     span: tuple[float, float]
@@ -54,6 +54,8 @@ def outer_functions(graph: Graph, node: int, lower: Floats, upper: Floats) -> It
             signed = (lambda part: part) if rises else graph.negative
             function = graph.substitute(node, {current: signed(graph.variable(0))})
             lo, hi = ranges[current]
+            if op in ops.FUNCTIONS:
+                lo, hi = np.clip([lo, hi], *ops.FUNCTIONS[op].domain).tolist()
             yield Outer(signed(current), (lo, hi) if rises else (-hi, -lo), graph.tape(function))
 
 
