@@ -159,6 +159,17 @@ FORMS = {
         *(np.isfinite(root(y)), np.nansum(root(y)), np.nanmax([*root(y), 0.1]), np.nanmean([*root(y), 1])),
         *(root(y) != 0.5, ~(root(y) < 0.3), root(y) < np.inf, x > np.nan, max(x[0], root(y[0]))),
     ),
+    "infinities": lambda x, y: tuple(
+        sense(value, end)
+        for sense in (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+        for value in (np.log(x - 0.5), 1 / (y - 0.5))
+        for end in (np.inf, -np.inf)
+    ),
+    "truth values among numbers": lambda x, y: (
+        np.concatenate([x > y, [1]]) + np.concatenate([x > y, x[:1]]),
+        np.square(x > y) + (x > 0.3),
+        special.xlogy(0, root(y)) > -1,
+    ),
     "interp": lambda x, y: (
         *(
             np.interp(x, KNOTS, TABLE),
@@ -385,6 +396,8 @@ def test_kinks_stay_kinks(f):
         (lambda x, y: np.vectorize(lambda t: max(0, t))(x - y), "otypes"),
         (lambda x, y: np.zeros_like(np.where(x > y, 1, 0)), "integers"),
         (lambda x, y: scipy.integrate.solve_ivp(lambda t, s: -x[0] * s, (0, 1), [1.0]).y, "solve_ivp"),
+        (lambda x, y: np.sqrt((x + 0j) / -2), "branch cut"),
+        (lambda x, y: np.transpose(FRAME * x)[7], "table"),
         (lambda x, y: special.j0(x), "scipy.special.j0"),
         (lambda x, y: scipy.integrate.quad(math.sin, 0, x[0])[0], "scipy.integrate.quad"),
         (lambda x, y: stats.gamma(2).cdf(x), "distribution"),

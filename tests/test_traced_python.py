@@ -5,6 +5,7 @@ import collections
 import dataclasses
 import enum
 import functools
+import importlib
 import math
 import random
 import sys
@@ -14,6 +15,7 @@ import typing
 from math import exp as imported_exp
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from tracing_checks import assert_same, has_choices, traced
@@ -24,6 +26,7 @@ RNG = np.random.default_rng(0)
 A = RNG.normal(size=(12, 3))
 WORK = np.zeros(4)
 HEAD = WORK[:2]
+TABLE = pd.Series([0.0, 0.0, 0.0])
 LOG, COUNT = [], 0
 
 
@@ -150,6 +153,13 @@ def fills_by_masks(x, y):
     times[big] += 1
     out[0], times[1] = y[1], y[2]
     return out @ times
+
+
+def updates_a_table(x, y):
+    table = alias = TABLE
+    table += x
+    table *= y[0]
+    return alias.sum()
 
 
 def queues(x, y):
@@ -291,6 +301,7 @@ FUNCTIONS = {
         max(a - b for a, b in zip(x, y, strict=True)) + all(a > 0.3 for a in x) + any(y > x)
     ),
     "keys": lambda x, y: min(zip(x, y, strict=True), key=lambda pair: pair[0])[1] + max([], default=y[0]),
+    "places": lambda x, y: y[list(x).index(max(x))],
     "math": lambda x, y: imported_exp(x[0]) + sum(map(math.sin, y)) + functools.reduce(max, x),
     "classes": lambda x, y: DISC.cost(x[0]) + Disc().cost(y[0]) + isinstance(DISC, Shape),
     "records": lambda x, y: (
@@ -385,6 +396,11 @@ def test_a_trace_leaves_no_mark(capsys):
     assert capsys.readouterr().out == ""
 
 
+def test_a_table_is_updated_in_a_copy():
+    model = traced(updates_a_table)
+    assert not TABLE.any() and model.graph.tape(model.objective).value(np.arange(6.0)) == 9
+
+
 def catches(x, y):
     try:
         return math.sqrt(y[0] - 0.11)
@@ -437,6 +453,8 @@ def stores_in_integers(x, y):
         (lambda x, y: x[0] if x[0] > 0.5 else 1 / 0, "ZeroDivisionError"),
         (lambda x, y: ~(math.sin(x[0]) > 0.5) * y[0], "Python bool"),
         (lambda x, y: (float(x[0]) > 0.5) + (float(y[0]) > 0.5) + x[1], "Python bool"),
+        (lambda x, y: ~(x.item(0) > 0.5) * y[0], "Python bool"),
+        (lambda x, y: x[0] + (all(x > 0.3) is True), "`is`"),
         (lambda x, y: {0.5: 1}.get(x[0], 0), "key"),
         (lambda x, y: x[0] + (np.random.default_rng().random() < 1e-9), "random"),
         (lambda x, y: x[0] + (stats.norm.rvs() > 9), "random"),
@@ -449,12 +467,31 @@ def test_what_cannot_be_followed_is_refused(f, words):
     assert words in cause, cause
 
 
-def test_complex_parts_of_an_array_made_out_of_sight_are_right_or_refused():
-    def f(x, y):
-        return (A @ [1j * x[0], y[0], 1]).imag[0]
+class Unplain(metaclass=type("Meta", (type,), {})):
+    def part(self, z):
+        return np.asarray(z).imag
 
-    if "plain list" not in traced(f).untraced_because:
-        assert_same(f)
+
+UNPLAIN = Unplain()
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        lambda z: (A @ list(z)).imag,
+        lambda z: z.view(np.ndarray).imag,
+        lambda z: importlib.import_module("numpy").asarray(z).imag,
+        lambda z: np.r_[z, 1].imag,
+        lambda z: pd.Series(z).to_numpy().imag,
+        UNPLAIN.part,
+    ],
+)
+def test_complex_parts_of_an_array_made_out_of_sight_are_right_or_refused(part):
+    def f(x, y):
+        return part(x + 1j * y)[0]
+
+    cause = traced(f).untraced_because
+    assert ".imag" in cause or "complex numbers" in cause or assert_same(f)
 
 
 def test_a_branch_that_tests_types_is_found_by_direct_calls():

@@ -11,9 +11,18 @@ from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.selections import Selection, decided
-from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, Traced, defers, is_truth
+from exotic_minmax._tracing.symbols import (
+    Comparison,
+    Complex,
+    Symbol,
+    Traced,
+    defers,
+    is_called_by_user,
+    is_truth,
+)
 
 _COMPLEX = (Complex, complex, np.complexfloating)
+_TRUTHS = (Comparison, bool, np.bool_)
 _REAL_KINDS = {Symbol, float, int}
 _SINGLE = (Traced, float, int)
 _ENTRIES = (Traced, numbers.Number, np.bool_, type(None))  # np.empty leaves None
@@ -85,6 +94,18 @@ class SymbolArray(np.ndarray):
             values = as_symbols(each(to_number, values))
         super().__setitem__(key, values.item() if values.size == 1 else plain(values))
 
+    def view(self, *arguments: Any, **options: Any) -> Any:
+        if is_called_by_user() and (symbol := first_symbol(self)) is not None:
+            symbol.recorder.lost_sight = True
+        return super().view(*arguments, **options)
+
+    def __array__(self, *arguments: Any, **options: Any) -> Any:
+        return self if is_called_by_user() else super().__array__(*arguments, **options)
+
+    def item(self, *place: Any) -> Any:
+        entry = super().item(*place)
+        return entry.item() if isinstance(entry, Traced) and is_called_by_user() else entry
+
     def fill(self, value: Any) -> None:
         self[...] = value
 
@@ -93,7 +114,7 @@ class SymbolArray(np.ndarray):
 
     def tolist(self) -> Any:
         return plain(
-            as_symbols(each(lambda entry: entry.item() if type(entry) is Symbol else entry, self))
+            as_symbols(each(lambda entry: entry.item() if isinstance(entry, Traced) else entry, self))
         ).tolist()
 
     def sort(self, *arguments: Any, **options: Any) -> None:
@@ -175,14 +196,14 @@ def symbols_for(recorder: Recorder, start: int, size: int) -> SymbolArray:
 def plain(value: Any) -> Any:
     """The same data with nothing left in it that NumPy would dispatch on."""
     if isinstance(value, SymbolArray):
-        return value.view(np.ndarray)
+        return np.asarray(value)
     if isinstance(value, Traced):
         return np.fromiter([value], object, 1).reshape(())
     return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
 
 
 def wrap(value: Any) -> Any:
-    """Object arrays of numbers become SymbolArrays, in which one complex entry makes all of them complex."""
+    """Object arrays of numbers become SymbolArrays, with all entries of the widest kind among them."""
     if type(value) in (list, tuple):
         return type(value)(map(wrap, value))
     if not (isinstance(value, np.ndarray) and value.dtype == object):
@@ -195,8 +216,12 @@ def wrap(value: Any) -> Any:
         return value.view(SymbolArray)
     if not all(issubclass(kind, _ENTRIES) for kind in kinds):
         return value
-    if len({issubclass(kind, _COMPLEX) for kind in kinds}) > 1 and value.flags.writeable:
-        plain(value)[...] = np.frompyfunc(_to_complex, 1, 1)(plain(value))
+    for family, convert in ((_COMPLEX, _to_complex), (_TRUTHS, to_number)):
+        if (
+            len({issubclass(kind, family) for kind in set(map(type, value.flat))}) > 1
+            and value.flags.writeable
+        ):
+            plain(value)[...] = np.frompyfunc(convert, 1, 1)(plain(value))
     return value.view(SymbolArray)
 
 

@@ -93,13 +93,21 @@ def _operator(function: Callable[..., Any], reflected: bool = False) -> Callable
     return lambda self, *rest: self._library.call(function, (*rest, self) if reflected else (self, *rest), {})
 
 
+def _in_place(function: Callable[..., Any]) -> Callable[..., Any]:
+    def method(self: Proxy, other: Any) -> Any:
+        result = self._library.call(function, (self, other), {})
+        return self._library.replace(self, real(result)) if hasattr(type(self._real), "iloc") else result
+
+    return method
+
+
 def _method(name: str) -> Callable[..., Any]:
     return lambda self, *rest: self._library.call(getattr(self._real, name), rest, {})
 
 
 for _name in _BINARY:
     setattr(Proxy, f"__r{_name}__", _operator(getattr(operator, f"__{_name}__"), reflected=True))
-    setattr(Proxy, f"__i{_name}__", _operator(getattr(operator, f"__i{_name}__")))
+    setattr(Proxy, f"__i{_name}__", _in_place(getattr(operator, f"__i{_name}__")))
 for _name in [*_BINARY, *_COMPARISONS, *_UNARY]:
     setattr(Proxy, f"__{_name}__", _operator(_UNARY.get(_name) or getattr(operator, f"__{_name}__")))
 for _name in _METHODS:
@@ -153,6 +161,13 @@ class Library:
             self._proxies[id(value)] = Proxy(self, value)
         return self._proxies[id(value)]
 
+    def replace(self, proxy: Proxy, value: Any) -> Proxy:
+        """A table that takes symbols in place is a new one, which all who hold the old must see."""
+        del self._proxies[id(proxy._real)]
+        object.__setattr__(proxy, "_real", value)
+        self._proxies[id(value)] = proxy
+        return proxy
+
     def is_made_here(self, value: Any) -> bool:
         return id(value) in self._proxies
 
@@ -186,6 +201,7 @@ class Library:
         owner = getattr(function, "__self__", None if hasattr(function, "__name__") else function)
         owners = () if owner is None or isinstance(owner, ModuleType | np.ufunc) else (owner,)
         given = [*owners, *arguments, *options.values()]
+        self.recorder.lost_sight |= any(value is object for value in given)  # as a dtype
         self._require_repeatable(function, given)
         made = (self._made_from[id(value)] for value in given if id(value) in self._made_from)
         symbol = found if (found := first_symbol(given)) is not None else next(made, None)

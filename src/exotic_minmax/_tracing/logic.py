@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from exotic_minmax._expression.graph import ONE, Graph
+from exotic_minmax._expression.graph import ONE, ZERO, Graph
 from exotic_minmax._expression.operations import ABS, ADD, MAX, MIN, SUB
 from exotic_minmax._tracing.ranges import Ranges
 
@@ -53,7 +53,22 @@ def is_number(graph: Graph, node: int) -> Condition:
     """Where the node is not NaN."""
     if not graph.may_be_undefined(node):
         return TRUE
-    return Test(graph.constant(0.0), "<=", graph.unary(ABS, node))
+    return Test(ZERO, "<=", graph.unary(ABS, node))
+
+
+def is_finite(graph: Graph, node: int) -> Condition:
+    return Test(graph.zero_where_defined(node), "<=", ZERO) if graph.may_be_undefined(node) else TRUE
+
+
+def against_infinity(graph: Graph, node: int, sense: str, other: float, flipped: bool) -> Condition:
+    """The node, or if flipped `other`, on the left of the sense. A node is infinite at its poles."""
+    if math.isnan(other):
+        return FALSE
+    has_its_sign = Test(ZERO, "<", node) if other > 0 else Test(node, "<", ZERO)
+    equals = join(True, [negation(is_finite(graph, node)), has_its_sign])
+    if sense == "==" or (other > 0) == flipped:
+        return FALSE if sense == "<" else equals
+    return join(True, [is_number(graph, node), TRUE if sense == "<=" else negation(equals)])
 
 
 def truth(graph: Graph, condition: Condition) -> int:
@@ -73,7 +88,7 @@ def residuals(ranges: Ranges, condition: Condition) -> list[tuple[int, bool]]:
     if isinstance(condition, Join):
         if condition.needs_all:
             found = [pair for part in condition.parts for pair in residuals(ranges, part)]
-            return found or [(graph.constant(0.0), False)]
+            return found or [(ZERO, False)]
         # A domain belongs to its own branch: a NaN there must not spread to the others.
         branches = [or_where_undefined(ranges, residual(ranges, part), 1.0) for part in condition.parts]
         return [(graph.fold(MIN, branches or [ONE]), False)]

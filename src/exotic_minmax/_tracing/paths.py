@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from exotic_minmax._expression.operations import SUB
+from exotic_minmax._expression.operations import MAX, MIN, SUB
 from exotic_minmax._tracing.logic import Condition, Join, Test, negation
 from exotic_minmax._tracing.ranges import Ranges
 from exotic_minmax._tracing.refusal import Untraceable
@@ -58,10 +58,24 @@ class Path:
         if isinstance(condition, Join):
             parts, decisive = {self.settled(part) for part in condition.parts}, not condition.needs_all
             return decisive if decisive in parts else None if None in parts else not decisive
+        if condition.sense == "==" and self._is_last_candidate(condition.left, condition.right):
+            return not condition.negated
         node, holds, fails = self._split(condition)
         if (holds and fails) or not self.ranges.is_defined(node):
             return None
         return bool(holds)
+
+    def _is_last_candidate(self, *sides: int) -> bool:
+        """A maximum equals one of its entries, as `values.index(max(values))` relies on."""
+        graph, (entry, nest) = self.ranges.graph, sorted(sides)
+        entries = [nest] if graph.op[nest] in (MAX, MIN) and self.ranges.is_defined(nest) else []
+        for node in entries:
+            tests = (Test(node, "==", nest), Test(nest, "==", node))
+            if node != entry and False not in map(self._outcomes.get, tests):
+                if graph.op[node] != graph.op[nest]:
+                    return False
+                entries += graph.left[node], graph.right[node]
+        return entry in entries
 
     def _learn(self, condition: Condition) -> None:
         self._outcomes |= {condition: True, negation(condition): False}

@@ -18,6 +18,11 @@ from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable
 _Method = Callable[..., Any]
 
 
+def is_called_by_user() -> bool:
+    """Was the function that asks this called from a twin? Their globals are no plain dictionary."""
+    return type(sys._getframe(2).f_globals) is not dict
+
+
 class Traced:
     """What all stand-ins share. `dispatch` gives them NumPy's protocols, and the methods of its scalars."""
 
@@ -34,8 +39,7 @@ class Traced:
     @property
     def __array_struct__(self) -> NoReturn:
         """NumPy asks for this as it builds an array. If the user's code is the caller, it gets that array."""
-        if type(sys._getframe(1).f_globals) is not dict:  # a twin's globals
-            self.recorder.lost_sight = True
+        self.recorder.lost_sight |= is_called_by_user()
         raise AttributeError
 
     def __repr__(self) -> str:
@@ -73,11 +77,12 @@ def _comparison(ufunc: np.ufunc, sense: str, flipped: bool = False, negated: boo
     def method(self: "Symbol", other: Any) -> Any:
         recorder = self.recorder
         if isinstance(other, float | np.floating) and not math.isfinite(other):
-            is_met = sense != "==" and other == (-math.inf if flipped else math.inf)
-            condition = logic.is_number(recorder.graph, self.node) if is_met else FALSE
+            condition = logic.against_infinity(recorder.graph, self.node, sense, float(other), flipped)
         elif (node := recorder.node_of(other)) is not None:
             condition = Test(node, sense, self.node) if flipped else Test(self.node, sense, node)
         elif isinstance(other, list | tuple | range | np.ndarray | np.lib.mixins.NDArrayOperatorsMixin):
+            if isinstance(other, list | tuple | range) and not recorder.is_surely_numpy(self.node):
+                raise Untraceable("it compares what may be a Python float with a list")
             return ufunc(self, other)
         elif other is None or isinstance(other, str) or defers(other):
             return NotImplemented
@@ -280,7 +285,7 @@ def parts_of(value: Any) -> tuple[Any, Any]:
 
 def _quotient(a: Any, b: Any, c: Any, d: Any) -> "Complex":
     if isinstance(d, float) and d == 0:
-        return Complex(a / c, b / c)
+        return Complex(a / c, (0 * a if isinstance(b, float) and b == 0 else b) / c)  # a zero loses its sign
     return Complex((a * c + b * d) / (c * c + d * d), (b * c - a * d) / (c * c + d * d))
 
 

@@ -131,9 +131,11 @@ class _Trace:
         is_complex = recorder.complex_numbers > complex_numbers
         if _HAS_WRONG_PARTS and is_complex and recorder.lost_sight and twins.habits.takes_parts:
             raise Untraceable(
-                "it takes .real or .imag, and multiplies an array by a plain list of values",
-                "make that list an array with np.array",
+                "it takes .real or .imag, and makes an array of objects, as by multiplying with a plain list",
+                "make each array with np.array, and no dtype=object",
             )
+        if twins.habits.asks_identity and recorder.python_floats and recorder.ranges.is_consulted:
+            raise Untraceable("it may apply `is` to a comparison", "write `if a:` for `if a is True:`")
         if self.runs == 1:
             self.most_work = recorder.work + _MOST_REPEATED_WORK
         self.catches |= twins.habits.catches

@@ -9,6 +9,7 @@ import builtins
 import collections
 import copy
 import functools
+import importlib
 import inspect
 import random
 import typing
@@ -179,6 +180,8 @@ class Twins:
         name = getattr(value, "__name__", None) if callable(value) else None
         if isinstance(name, str) and name in BUILTINS and value is getattr(builtins, name):
             return BUILTINS[name]
+        if value is importlib.import_module:
+            return lambda *given: self.of(value(*given))
         if isinstance(value, type) and (issubclass(value, BaseException) or value is np.ndarray):
             return value
         if origin == Origin.STANDARD and not isinstance(value, ModuleType):

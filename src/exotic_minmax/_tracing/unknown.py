@@ -67,6 +67,8 @@ def _is_among(name: str, known: frozenset[str] | set[str]) -> bool:
 
 
 def is_rearranging(function: Any) -> bool:
+    if isinstance(getattr(function, "__self__", None), type(np.r_) | type(np.c_)):
+        return True
     is_function = isinstance(function, _FUNCTIONS) and function.__name__ in _REARRANGING
     return is_function and function.__module__.startswith(("numpy", "scipy.linalg"))
 

@@ -15,15 +15,11 @@ from exotic_minmax._tracing.registry import traced_form
 from exotic_minmax._tracing.symbols import Complex, Symbol, parts_of
 
 
-def _is_zero(value: Any) -> bool:
-    return isinstance(value, Symbol) and value.node == ZERO
-
-
 def arctan2(a: Any, b: Any) -> Any:
     """On the negative axis the sign of a zero picks the branch. A product with 0 has lost that sign."""
     if first_symbol([a, b]) is None:
         return math.atan2(a, b)
-    if _is_zero(a) and range_of(b)[0] < 0:
+    if isinstance(a, Symbol) and range_of(a) == (0, 0) and range_of(b)[0] < 0:
         raise Untraceable(
             "it may meet a branch cut with a zero of unknown sign", "add 0j to the real number last"
         )
@@ -37,7 +33,7 @@ def phase(z: Any) -> Any:
 
 
 def _exp(z: Complex) -> Complex:
-    size = 1.0 if _is_zero(z.real) else np.exp(z.real)
+    size = 1.0 if isinstance(z.real, Symbol) and z.real.node == ZERO else np.exp(z.real)
     return Complex(size * np.cos(z.imag), size * np.sin(z.imag))
 
 

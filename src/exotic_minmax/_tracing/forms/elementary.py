@@ -31,8 +31,8 @@ def form_of(op: int) -> Form:
             return value.apply(op)
         if isinstance(value, Complex) and op in OF_COMPLEX:
             return OF_COMPLEX[op](value)
-        if op in (ops.ABS, ops.SQR):
-            return value  # of a truth value; for the others NumPy falls to half precision
+        if op in (ops.ABS, ops.SQR):  # of a truth value; for the others NumPy falls to half precision
+            return value if op == ops.ABS else value.number
         kind = "complex number" if isinstance(value, Complex) else "truth value"
         raise Untraceable(f"it takes {ops.FUNCTIONS[op].name} of a {kind}")
 

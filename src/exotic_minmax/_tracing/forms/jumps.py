@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
+from exotic_minmax._tracing import logic
 from exotic_minmax._tracing.arrays import (
     SymbolArray,
     as_doubles,
@@ -22,14 +23,15 @@ from exotic_minmax._tracing.arrays import (
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
 from exotic_minmax._tracing.forms.primitives import (
+    as_pythons,
     extreme,
     is_defined,
     is_number,
     joined,
+    keeping_nan,
     or_else,
     range_of,
     real_number,
-    undefined,
 )
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
@@ -54,11 +56,7 @@ def _is_finite(value: Any) -> Any:
         return joined(True, [_is_finite(value.real), _is_finite(value.imag)])
     if not isinstance(value, Symbol) or is_defined(value):
         return np.bool_(isinstance(value, Symbol | Comparison) or math.isfinite(value))
-    return Symbol(value.recorder, value.recorder.graph.zero_where_defined(value.node)) <= 0
-
-
-def _keeping_nan(value: Any, source: Any) -> Any:
-    return value if is_defined(source) else choice(is_number(source), value, undefined(source))
+    return Comparison(value.recorder, logic.is_finite(value.recorder.graph, value.node))
 
 
 def _skipping_nan(op: int, entries: list[Any]) -> Any:
@@ -70,11 +68,11 @@ def _skipping_nan(op: int, entries: list[Any]) -> Any:
 
 
 def _sign(value: Any) -> Any:
-    return _keeping_nan((real_number(value) > 0).number - (value < 0).number, value)
+    return keeping_nan((real_number(value) > 0).number - (value < 0).number, value)
 
 
 def _step(value: Any, at_zero: Any) -> Any:
-    return _keeping_nan(choice(value < 0, 0.0, choice(value > 0, 1.0, at_zero)), value)
+    return keeping_nan(choice(value < 0, 0.0, choice(value > 0, 1.0, at_zero)), value)
 
 
 def _copysign(size: Any, sign: Any) -> Any:
@@ -108,7 +106,8 @@ _UFUNCS: dict[str, Form] = {
     "copysign": _copysign,
 }
 traced_form.update({f"numpy.{name}": form for name, form in _UFUNCS.items()})
-traced_form.update({f"math.{name}": _UFUNCS[name] for name in ("isnan", "isfinite", "isinf", "copysign")})
+for _name in ("isnan", "isfinite", "isinf", "copysign"):
+    traced_form(f"math.{_name}")(lambda *values, form=_UFUNCS[_name]: as_pythons(form(*values)))
 whole_reduction.update(
     {
         "numpy.logical_and": functools.partial(joined, True),

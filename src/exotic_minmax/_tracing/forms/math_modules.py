@@ -10,7 +10,14 @@ from exotic_minmax._expression import operations as ops
 from exotic_minmax._tracing.arrays import as_symbols
 from exotic_minmax._tracing.forms.complex_numbers import OF_COMPLEX, phase
 from exotic_minmax._tracing.forms.elementary import UFUNCS, form_of, length
-from exotic_minmax._tracing.forms.primitives import as_python_float, exactly, extreme, real_number, total
+from exotic_minmax._tracing.forms.primitives import (
+    as_python_float,
+    as_pythons,
+    exactly,
+    extreme,
+    real_number,
+    total,
+)
 from exotic_minmax._tracing.registry import Form, traced_form
 from exotic_minmax._tracing.symbols import Complex, parts_of
 
@@ -29,7 +36,7 @@ def _log(a: Any, base: Any = None) -> Any:
 
 @traced_form("math.isclose")
 def _is_close(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
-    return abs(a - b) <= extreme(ops.MAX, [rel_tol * abs(a), rel_tol * abs(b), abs_tol])
+    return as_pythons(abs(a - b) <= extreme(ops.MAX, [rel_tol * abs(a), rel_tol * abs(b), abs_tol]))
 
 
 _MATH: dict[str, Form] = {

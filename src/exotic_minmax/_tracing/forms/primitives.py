@@ -101,7 +101,18 @@ def undefined(*beside: Any) -> Any:
     return np.sqrt(exactly(-1.0, *beside))
 
 
+def keeping_nan(value: Any, source: Any) -> Any:
+    """NaN where the source is."""
+    return value if is_defined(source) else choice(is_number(source), value, undefined(source, value))
+
+
+def as_pythons(value: Any) -> Any:
+    """As Python's own float or bool, whose operators differ from NumPy's."""
+    if isinstance(value, Symbol | Comparison):
+        value.recorder.python_floats.add(value.node)
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def as_python_float(value: Any) -> Any:
     """What float(value) gives."""
-    value = real_number(as_symbols(value).item())
-    return value.item() if isinstance(value, Symbol) else value
+    return as_pythons(real_number(as_symbols(value).item()))

@@ -16,7 +16,7 @@ from exotic_minmax._tracing.arrays import (
     wrap,
 )
 from exotic_minmax._tracing.forms.ordering import in_order
-from exotic_minmax._tracing.forms.primitives import extreme, is_defined, joined, or_else
+from exotic_minmax._tracing.forms.primitives import as_pythons, extreme, is_defined, joined, or_else
 from exotic_minmax._tracing.library import Proxy, real
 from exotic_minmax._tracing.recorder import REAL_NUMBERS
 from exotic_minmax._tracing.refusal import Untraceable
@@ -57,10 +57,7 @@ def _joined(needs_all: bool) -> Callable[[Iterable[Any]], Any]:
                 undecided.append(value)
             elif bool(value) != needs_all:
                 return not needs_all
-        result = joined(needs_all, undecided)
-        if isinstance(result, Comparison):  # it is Python's bool, and not NumPy's
-            result.recorder.python_floats.add(result.node)
-        return result
+        return as_pythons(joined(needs_all, undecided))
 
     return form
 

@@ -18,6 +18,10 @@ def _vector(values: Any) -> SymbolArray:
     return vector.reshape(-1)  # type: ignore[return-value]
 
 
+def _is_count(worN: Any) -> bool:
+    return worN is None or (np.ndim(worN) == 0 and np.asarray(worN).dtype.kind in "iu")
+
+
 @traced_form("scipy.signal.freqz")
 def _freqz(
     b: Any,
@@ -28,7 +32,7 @@ def _freqz(
     fs: Any = _FULL_TURN,
     include_nyquist: bool = False,
 ) -> Any:
-    if worN is None or isinstance(worN, int | np.integer):
+    if _is_count(worN):
         from scipy.signal import freqz
 
         worN = freqz([1.0], 1, worN, whole, fs=fs, include_nyquist=include_nyquist)[0]
@@ -46,7 +50,7 @@ def _freqz(
 
 @traced_form("scipy.signal.freqs")
 def _freqs(b: Any, a: Any, worN: Any) -> Any:
-    if worN is None or isinstance(worN, int | np.integer):
+    if _is_count(worN):
         raise Untraceable("it lets scipy.signal.freqs choose its frequencies from the poles")
     s = 1j * _vector(worN)
     return _vector(worN), np.polyval(_vector(b), s) / np.polyval(_vector(a), s)

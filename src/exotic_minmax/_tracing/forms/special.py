@@ -8,7 +8,15 @@ from exotic_minmax._expression import operations as ops
 from exotic_minmax._tracing.arrays import as_symbols, each, first_symbol, to_number, wrap
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
-from exotic_minmax._tracing.forms.primitives import exactly, fold, is_defined, operation, range_of, undefined
+from exotic_minmax._tracing.forms.primitives import (
+    exactly,
+    fold,
+    is_defined,
+    keeping_nan,
+    operation,
+    range_of,
+    undefined,
+)
 from exotic_minmax._tracing.library import traced_class
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, call_form, traced_form
@@ -19,15 +27,16 @@ def _normal_cdf(z: Any) -> Any:
     return operation(ops.ERFC, -z / np.sqrt(exactly(2.0, z))) / 2
 
 
-def _times_log(x: Any, logarithm: Symbol) -> Any:
+def _times_log(x: Any, y: Any, log: Form = np.log) -> Any:
     """0 where x is, even if the logarithm is infinite."""
-    return x * logarithm if is_defined(logarithm) else choice(x == 0, 0.0, x * logarithm)
+    logarithm = log(exactly(y, x))
+    return x * logarithm if is_defined(logarithm) else choice(x == 0, keeping_nan(0.0, y), x * logarithm)
 
 
 def _xlogy(x: Any, y: Any) -> Any:
     if isinstance(x, Symbol) and isinstance(y, Symbol) and x.node == y.node:
         return x.apply(ops.XLOGX)
-    return _times_log(x, np.log(exactly(y, x)))
+    return _times_log(x, y)
 
 
 def _not_negative(name: str, *values: Any) -> None:
@@ -43,7 +52,7 @@ def _entropy(x: Any) -> Any:
 
 def _relative_entropy(x: Any, y: Any) -> Any:
     _not_negative("rel_entr", x, y)
-    return operation(ops.XLOGX, exactly(x, y)) - _times_log(x, np.log(exactly(y, x)))
+    return operation(ops.XLOGX, exactly(x, y)) - _times_log(x, y)
 
 
 def _huber(delta: Any, r: Any) -> Any:
@@ -58,7 +67,7 @@ _FORMS: dict[str, Form] = {
     "logit": lambda p: np.log(p) - np.log1p(-p),
     "exp10": lambda a: 10.0**a,
     "xlogy": _xlogy,
-    "xlog1py": lambda x, y: _times_log(x, np.log1p(exactly(y, x))),
+    "xlog1py": lambda x, y: _times_log(x, y, np.log1p),
     "entr": _entropy,
     "rel_entr": _relative_entropy,
     "kl_div": lambda x, y: _relative_entropy(x, y) - x + y,

@@ -12,7 +12,7 @@ from exotic_minmax._tracing.dispatch import apply_function
 from exotic_minmax._tracing.forms.primitives import is_defined
 from exotic_minmax._tracing.library import traced_class
 from exotic_minmax._tracing.refusal import Untraceable
-from exotic_minmax._tracing.registry import call_form
+from exotic_minmax._tracing.registry import call_form, traced_form
 
 _ARITHMETIC = {
     **{
@@ -28,6 +28,13 @@ _ARITHMETIC = {
 }
 _REDUCTIONS = {"sum", "prod", "mean", "median", "max", "min", "var", "std", "all", "any", "cumsum", "cumprod"}
 _MAKERS = {"Series", "DataFrame", "concat"}
+# These drop the labels. Other functions of NumPy may hand a table to its own method, which keeps them.
+_GIVE_ARRAYS = frozenset(
+    """
+    append atleast_1d column_stack concatenate convolve copy diag diff hstack ndim outer ravel shape size
+    stack tile trapezoid vstack
+    """.split()  # noqa: SIM905
+)
 _ONLY_LABELS = frozenset(
     """
     __getitem__ __setitem__ __len__ __contains__ apply assign copy drop get head item items iterrows
@@ -137,6 +144,7 @@ def _function(function: Any, name: str, arguments: tuple[Any, ...], options: dic
     def reduced(a: Any, axis: Any = None, *, ddof: int = 0) -> Any:
         return _reduced(a, name, 0 if a.ndim == 1 else axis, ddof=ddof)
 
+    name = {"amax": "max", "amin": "min"}.get(name, name)
     is_operator = getattr(function, "__module__", None) == "_operator" or function is abs
     if name in ("matmul", "imatmul"):
         return _product(*arguments)
@@ -146,6 +154,8 @@ def _function(function: Any, name: str, arguments: tuple[Any, ...], options: dic
         return _entry_by_entry(function, arguments)
     if _is_table(arguments[0]) and name in _REDUCTIONS - {"median"}:
         return call_form(f"numpy.{name}", reduced, arguments, options)  # NumPy hands these to the method
+    if name == "argsort" or not (traced_form.get(function) or name in _GIVE_ARRAYS):
+        raise Untraceable(f"it gives a table to {name}", "pass its .to_numpy()")
     values = [
         [*map(_entries, value)] if type(value) in (list, tuple) else _entries(value) for value in arguments
     ]

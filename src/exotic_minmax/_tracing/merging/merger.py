@@ -13,6 +13,7 @@ import numpy as np
 from exotic_minmax._tracing import logic
 from exotic_minmax._tracing.arrays import SymbolArray, as_symbols, each, is_complex, may_be_integer, plain
 from exotic_minmax._tracing.choices import choice
+from exotic_minmax._tracing.forms.primitives import as_pythons
 from exotic_minmax._tracing.forms.python import BUILTINS
 from exotic_minmax._tracing.library import NUMBERS, Proxy, real
 from exotic_minmax._tracing.merging.syntax import expose_branches
@@ -82,12 +83,10 @@ def _merged(test: Comparison, a: Any, b: Any, sources: _Sources) -> Any:
 
 def _perhaps_pythons(value: Any, *sources: Any) -> Any:
     """Note that it may be one of Python's own numbers, and not NumPy's."""
-    if isinstance(value, Symbol | Comparison) and not all(
-        isinstance(source, Symbol | Comparison) and source.recorder.is_surely_numpy(source.node)
-        for source in sources
-    ):
-        value.recorder.python_floats.add(value.node)
-    return value
+    are_numpys = (
+        isinstance(one, Symbol | Comparison) and one.recorder.is_surely_numpy(one.node) for one in sources
+    )
+    return value if all(are_numpys) else as_pythons(value)
 
 
 def _merged_contents(test: Comparison, holder: Any, a: Any, b: Any, sources: _Sources) -> Any:
@@ -194,7 +193,7 @@ class Merger:
     def negation(self, value: Any) -> Any:
         if not isinstance(value, Symbol | Comparison):
             return not value
-        return _perhaps_pythons(Comparison(value.recorder, logic.negation(condition_of(value))), True)
+        return as_pythons(Comparison(value.recorder, logic.negation(condition_of(value))))
 
     def require_no_trial(self) -> None:
         if self._trials:
