@@ -21,6 +21,7 @@ from scipy import stats
 from tracing_checks import assert_same, has_choices, traced
 
 import exotic_minmax as em
+from exotic_minmax._expression.graph import OutOfTime
 
 RNG = np.random.default_rng(0)
 A = RNG.normal(size=(12, 3))
@@ -293,6 +294,17 @@ def counts_to_an_index(x, y):
     return A[k, 0] + k // 2
 
 
+def probes(test):
+    def f(x, y):
+        try:
+            test(x[0] + y[0])
+        except (ValueError, np.linalg.LinAlgError):
+            return 1e10
+        return x[0]
+
+    return f
+
+
 FUNCTIONS = {
     "builtins": lambda x, y: (
         max(x) + min(x[0], y[0], 0.4) + abs(x[1] - y[1]) + sum(sorted(y)[1:]) + pow(x[0], 2)
@@ -302,6 +314,7 @@ FUNCTIONS = {
     ),
     "keys": lambda x, y: min(zip(x, y, strict=True), key=lambda pair: pair[0])[1] + max([], default=y[0]),
     "places": lambda x, y: y[list(x).index(max(x))],
+    "exceptions that cannot occur": probes(math.log),
     "math": lambda x, y: imported_exp(x[0]) + sum(map(math.sin, y)) + functools.reduce(max, x),
     "classes": lambda x, y: DISC.cost(x[0]) + Disc().cost(y[0]) + isinstance(DISC, Shape),
     "records": lambda x, y: (
@@ -396,6 +409,17 @@ def test_a_trace_leaves_no_mark(capsys):
     assert capsys.readouterr().out == ""
 
 
+def test_a_long_trace_ends_at_the_deadline_even_if_that_is_caught():
+    def f(x, y):
+        try:
+            return sum(k * x[0] for k in range(10_000))
+        except Exception:
+            return y[0]
+
+    with pytest.raises(OutOfTime):
+        em.Problem(f, [(0, 1)], [(0, 1)])._model(deadline=-math.inf)
+
+
 def test_a_table_is_updated_in_a_copy():
     model = traced(updates_a_table)
     assert not TABLE.any() and model.graph.tape(model.objective).value(np.arange(6.0)) == 9
@@ -444,6 +468,8 @@ def stores_in_integers(x, y):
     ("f", "words"),
     [
         (catches, "catches exceptions"),
+        (probes(lambda t: math.sqrt(t - 1)), "catches exceptions"),
+        (probes(lambda t: np.linalg.cholesky([[1, t], [t, 1]])), "catches exceptions"),
         (swallows_the_refusal, "rounds"),
         (never_settles, "too many ways"),
         (stores_a_complex_number, "real array"),

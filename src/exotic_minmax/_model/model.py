@@ -51,36 +51,35 @@ def build_model(
     """Trace the sets, and f with its constraints unless it is None.
 
     The graph is f on the boxes around X and Y, and at the decision `beside`, which may lie outside them.
+    Past the deadline, a long trace raises `OutOfTime`.
     """
-    recorder = Recorder(Graph(), deadline)
+    recorder = Recorder(Graph())
     graph = recorder.graph
 
     def arguments() -> list[Any]:
         x, y = symbols_for(recorder, 0, X.size), symbols_for(recorder, X.size, Y.size)
         return [X._arrange(x), Y._arrange(y)]
 
-    try:
-        model = Model(graph, X._regions(recorder, 0), Y._regions(recorder, X.size))
-        boxes = [*model.x_regions, *_boxes_at(beside)], model.y_regions
-        moving = [
-            pair
-            for g in where
-            for pair in _defined(recorder, trace_membership(recorder, g, arguments(), *boxes))
-        ]
-    except TraceFailure as failure:
-        raise InputError(f"A where(...) condition must be traceable, but {failure}.") from None
-    model = replace(model, where=tuple(moving)) if moving else model
-    if f is None:
-        return model
-    recorder.confine(*boxes)
-    try:
-        objective = trace_value(recorder, f, arguments())
-        conditions = [condition for g in for_all for condition in trace_conditions(recorder, g, arguments())]
-    except TraceFailure as failure:
-        return replace(model, untraced_because=str(failure))
-    written = [graph.negative(objective) if maximize else objective]
-    written += [graph.unary(ABS, node) if equal else node for node, equal in conditions]
-    objective, *constraints = _improved(recorder, written)
+    with graph.until(deadline):
+        try:
+            model = Model(graph, X._regions(recorder, 0), Y._regions(recorder, X.size))
+            boxes = [*model.x_regions, *_boxes_at(beside)], model.y_regions
+            for g in where:
+                moving = _defined(recorder, trace_membership(recorder, g, arguments(), *boxes))
+                model = replace(model, where=(*model.where, *moving))
+        except TraceFailure as failure:
+            raise InputError(f"A where(...) condition must be traceable, but {failure}.") from None
+        if f is None:
+            return model
+        recorder.confine(*boxes)
+        try:
+            value = trace_value(recorder, f, arguments())
+            conditions = [pair for g in for_all for pair in trace_conditions(recorder, g, arguments())]
+        except TraceFailure as failure:
+            return replace(model, untraced_because=str(failure))
+        written = [graph.negative(value) if maximize else value]
+        written += [graph.unary(ABS, node) if equal else node for node, equal in conditions]
+        objective, *constraints = _improved(recorder, written)
     as_written = () if written == [objective, *constraints] else tuple(written)
     return replace(model, objective=objective, for_all=tuple(constraints), as_written=as_written)
 

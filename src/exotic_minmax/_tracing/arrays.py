@@ -104,7 +104,7 @@ class SymbolArray(np.ndarray):
 
     def item(self, *place: Any) -> Any:
         entry = super().item(*place)
-        return entry.item() if isinstance(entry, Traced) and is_called_by_user() else entry
+        return entry.item() if isinstance(entry, Symbol | Comparison) and is_called_by_user() else entry
 
     def fill(self, value: Any) -> None:
         self[...] = value
@@ -114,7 +114,9 @@ class SymbolArray(np.ndarray):
 
     def tolist(self) -> Any:
         return plain(
-            as_symbols(each(lambda entry: entry.item() if isinstance(entry, Traced) else entry, self))
+            as_symbols(
+                each(lambda entry: entry.item() if isinstance(entry, Symbol | Comparison) else entry, self)
+            )
         ).tolist()
 
     def sort(self, *arguments: Any, **options: Any) -> None:

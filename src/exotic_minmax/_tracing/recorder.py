@@ -25,8 +25,8 @@ class Recorded:
 
 
 class Recorder:
-    def __init__(self, graph: Graph, deadline: float = float("inf")) -> None:
-        self.graph, self.deadline = graph, deadline
+    def __init__(self, graph: Graph, may_branch: bool = True) -> None:
+        self.graph, self.may_branch = graph, may_branch
         self.width = 0  # of the variables that have symbols
         self.work = 0  # arithmetic operations recorded
         self.complex_numbers = 0  # made so far

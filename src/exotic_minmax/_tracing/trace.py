@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from exotic_minmax._errors import InputError, printable, shorten
-from exotic_minmax._kernels.core import clock
+from exotic_minmax._expression.operations import PARTIAL
 from exotic_minmax._tracing import forms, logic  # noqa: F401  (the forms register themselves)
 from exotic_minmax._tracing.arrays import SymbolArray, first_symbol, require_known
 from exotic_minmax._tracing.choices import choice
@@ -70,11 +70,12 @@ class _Trace:
 
     def values(self) -> list[Any]:
         """The plainest way that succeeds: a few forks, then branches that are merged, then many forks."""
-        failure = self._attempt(_FEW_PATHS)
+        few = _FEW_PATHS if self.recorder.may_branch else 1
+        failure = self._attempt(few)
         if isinstance(failure, NeedsFilling) or (failure and not isinstance(failure, Untraceable)):
             self.filling = True
-            failure = self._attempt(_FEW_PATHS)
-        if isinstance(failure, TooManyPaths):
+            failure = self._attempt(few)
+        if isinstance(failure, TooManyPaths) and self.recorder.may_branch:
             from exotic_minmax._tracing.merging.merger import Merger
 
             self.filling = True
@@ -95,6 +96,7 @@ class _Trace:
                 self.found = self._explore([])
             return None
         except Exception as error:
+            self.recorder.graph.check_time()  # running out of time is no fault of the function's
             cause = noted[0] if noted else error
             if isinstance(cause, InputError) and not (self.runs > 1 or self.recorder.path.forks or merger):
                 raise
@@ -115,13 +117,13 @@ class _Trace:
     def _run(self, script: list[Fork]) -> tuple[list[Any], list[Fork]]:
         recorder, twins = self.recorder, Twins(self.recorder, self.filling, self.merger)
         self.runs += 1
-        if self.runs > 1 and (
-            self.runs > self.most_paths or recorder.work > self.most_work or clock() > recorder.deadline
-        ):
+        if self.runs > 1 and (self.runs > self.most_paths or recorder.work > self.most_work):
             raise TooManyPaths
         recorder.path, recorder.lost_sight = Path(recorder.ranges, script), False
         complex_numbers = recorder.complex_numbers
         returned = twins.of(self.function)(*_copied(self.arguments))
+        if self.runs > 1 or twins.habits.catches:  # it may have caught OutOfTime
+            recorder.graph.check_time()
         if self.merger:
             self.merger.end_run()
         if refusals.get():
@@ -221,8 +223,8 @@ def _node(recorder: Recorder, value: Any) -> int:
     return node
 
 
-def _values(recorder: Recorder, *what: Any) -> tuple[list[Any], bool]:
-    """The values of a `_Trace`, and whether the function catches exceptions.
+def _values(recorder: Recorder, *what: Any) -> list[Any]:
+    """The values of a `_Trace`.
 
     0 * u is 0 in the graph, and NaN in NumPy where u is. If a condition could tell them apart, u is kept.
     """
@@ -238,33 +240,27 @@ def _values(recorder: Recorder, *what: Any) -> tuple[list[Any], bool]:
             values = trace.values()
         finally:
             graph.keeps_domains = False
-    return values, trace.catches
-
-
-def _require_no_exceptions(recorder: Recorder, nodes: list[int]) -> None:
-    if not all(map(recorder.ranges.is_defined, nodes)):
-        raise TraceFailure("it catches exceptions, and may meet one where a value is undefined")
+    if trace.catches:  # then even a value that it computes and never uses may send it another way
+        risks = [*graph.dropped, *(node for node, op in enumerate(graph.op) if op in PARTIAL)]
+        if not recorder.ranges.is_defined(graph.bundle(risks)):
+            raise TraceFailure("it catches exceptions, and may meet one where a value is undefined")
+    return values
 
 
 def trace_value(recorder: Recorder, function: Callable[..., Any], arguments: list[Any]) -> int:
-    values, catches = _values(recorder, function, arguments, _one_number)
-    node = _node(recorder, values[0])
-    _require_no_exceptions(recorder, [node] if catches else [])
-    return node
+    return _node(recorder, _values(recorder, function, arguments, _one_number)[0])
 
 
 def trace_conditions(
     recorder: Recorder, function: Callable[..., Any], arguments: list[Any]
 ) -> list[tuple[int, bool]]:
     """(node, is an equality) for each comparison, or each number that must be at most 0."""
-    values, catches = _values(recorder, function, arguments, _constraints)
     found = []
-    for value in values:
+    for value in _values(recorder, function, arguments, _constraints):
         if is_truth(value):
             found += logic.residuals(recorder.ranges, condition_of(value))
         else:
             found.append((_node(recorder, value), False))
-    _require_no_exceptions(recorder, [node for node, _ in found if catches])
     return found
 
 

@@ -145,7 +145,7 @@ class Simulation:
         return np.where(((residuals > 0) == (table > 0)) | (np.abs(residuals) < 1e-9), residuals, table)
 
     def _traced(self, constraint: Callable[..., Any]) -> Formulas | None:
-        recorder = Recorder(Graph(), deadline=-math.inf)  # one run only: a black box may be slow
+        recorder = Recorder(Graph(), may_branch=False)  # a black box may be too slow to run many times
         x, y = symbols_for(recorder, 0, self.x.size), symbols_for(recorder, self.x.size, self.y.size)
         try:
             found = trace_conditions(recorder, constraint, [self.x.set._arrange(x), self.y.set._arrange(y)])
