@@ -20,6 +20,8 @@ from exotic_minmax._proof.mint import at_least, at_most
 from exotic_minmax._proof.slices import Resumable, StopRule
 from exotic_minmax._rewrite.moving_rows import MovingRegion
 
+Map = tuple[Floats, dict[int, int]]  # a point, and an expression of x for each entry that moves
+
 _NO_VALUE = -1e100  # of an objective's row where it says nothing, if f has no lower bound
 
 
@@ -96,18 +98,13 @@ class Relaxation:
         least = functools.reduce(Bound.either, self.bounds.values(), at_least(math.inf))
         return least.resting_on(self.X.basis, self.Y.basis)
 
-    def add(
-        self, function: int, region: MovingRegion, y: Floats, moving: dict[int, int], anchor: Floats | None
-    ) -> None:
-        if not region.allows(y):
+    def add(self, function: int, region: MovingRegion, scenario: Map, anchor: Map | None) -> None:
+        if not region.allows(scenario[0]):
             return
-        node, changes, otherwise = (
-            self.functions[function],
-            region.along(y, moving),
-            -1.0 if function else self._floor,
-        )
+        node, changes = self.functions[function], region.along(*scenario)
+        otherwise = -1.0 if function else self._floor
         if anchor is not None and region in self.convex_regions:
-            row = region.pulled_in(node, changes, anchor, otherwise)
+            row = region.pulled_in(node, changes, region.along(*anchor), otherwise)
         else:
             row = region.row(node, changes, otherwise)
         (self._constraints if function else self._objectives)[row] = None

@@ -79,14 +79,17 @@ class MovingRegion:
                 entries[j] = graph.binary(MIN, above, graph.constant(float(region.upper[j])))
         return dict(zip(map(graph.variable, region.places.tolist()), entries, strict=True))
 
-    def pulled_in(self, function: int, changes: dict[int, int], anchor: Floats, otherwise: float) -> int:
+    def pulled_in(
+        self, function: int, changes: dict[int, int], anchor: dict[int, int], otherwise: float
+    ) -> int:
         """The same for convex conditions, wherever the anchor is inside. Only free entries are pulled."""
-        graph, fixed = self.graph, self.along(anchor, {})
+        graph = self.graph
         is_pulled = dict(zip(changes, self.is_free.tolist(), strict=True))
-        fixed = {
-            variable: fixed[variable] if is_pulled[variable] else entry for variable, entry in changes.items()
+        inner = {
+            variable: anchor[variable] if is_pulled[variable] else entry
+            for variable, entry in changes.items()
         }
-        depths = [graph.substitute(node, fixed) for node in self.conditions]
+        depths = [graph.substitute(node, inner) for node in self.conditions]
         ratios = [
             graph.binary(DIV, graph.substitute(node, changes), graph.negative(depth))
             for node, depth in zip(self.conditions, depths, strict=True)
@@ -94,13 +97,13 @@ class MovingRegion:
         stretch = graph.binary(ADD, ONE, graph.fold(MAX, [ZERO, *ratios]))
         pulled = {
             variable: entry
-            if entry == fixed[variable]
+            if entry == inner[variable]
             else graph.binary(
-                ADD, fixed[variable], graph.binary(DIV, graph.binary(SUB, entry, fixed[variable]), stretch)
+                ADD, inner[variable], graph.binary(DIV, graph.binary(SUB, entry, inner[variable]), stretch)
             )
             for variable, entry in changes.items()
         }
-        defined = [graph.zero_where_defined(entry) for entry in changes.values()]
+        defined = [graph.zero_where_defined(entry) for entry in (*changes.values(), *inner.values())]
         defined += [graph.substitute(node, pulled) for node in self._domains]
         tests = [*(graph.indicator(depth, strict=True) for depth in depths), *map(graph.indicator, defined)]
         return graph.choose(

@@ -12,7 +12,7 @@ import numpy as np
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._expression.curvature import degree
 from exotic_minmax._expression.operations import ADD, MUL, SUB
-from exotic_minmax._model.program import UNDEFINED, Program, descend
+from exotic_minmax._model.program import UNDEFINED, Program, Solution, descend
 from exotic_minmax._rewrite.moving_rows import MovingRegion
 
 # Distances are shares of the width of Y's box.
@@ -20,12 +20,15 @@ _ON_BOUNDARY = 1e-6
 _LOST = 1e-3  # a follower this far outside has left its boundary
 _KEPT_UP = 1e-13
 _SINGULAR = 1e-8
+_PROBE, _STILL = 1e-4, 1e-9  # a step in x, in widths of X, and a change in y that is noise
+_DEPTH_ACCURACY = 1e-14
 
 
 class Boundary:
     """The conditions of a moving region, on numbers."""
 
-    def __init__(self, region: MovingRegion) -> None:
+    def __init__(self, region: MovingRegion, x_scale: Floats) -> None:
+        self.x_scale = x_scale
         self.region, self.graph, self.box = region, region.graph, region.box
         self.decisions = np.arange(self.box.places[0])
         self.tapes = [self.graph.tape(node, self.box.places) for node in region.conditions]
@@ -46,7 +49,7 @@ class Boundary:
 
     def is_roomy(self, x: Floats, y: Floats) -> bool:
         values, _, lengths = self.linearized(np.concatenate([x, y]))
-        return bool((values < -_LOST * lengths).all())
+        return bool((values < -_KEPT_UP * lengths).all())
 
     def follower(self, x: Floats, y: Floats) -> "Follower":
         """It stays on the conditions and bounds that y is on."""
@@ -60,24 +63,39 @@ class Boundary:
         rank, whole = (np.linalg.matrix_rank(rows, _SINGULAR) for rows in (normals * movable, normals))
         return Follower(self, x, y, active, movable if rank == whole else self.region.is_free)
 
-    def deepest(self, x: Floats, y: Floats, deadline: float) -> tuple[Floats, int | None]:
-        """A point far inside Y(x) near y, and an expression of x that is below 0 once that part is gone."""
-        graph, v, free = self.graph, np.concatenate([x, y]), self.region.is_free
-        if not self.tapes:
-            return y, None
-        weights = (1 / self.linearized(v)[2]).tolist()
-        depths = [
-            graph.binary(MUL, graph.constant(w), h)
-            for w, h in zip(weights, self.region.conditions, strict=True)
-        ]
-        program = Program(graph, self.box, depths)
+    def _depths(self, x: Floats, y: Floats) -> Program:
+        """Minimize the largest condition, each in units of distance near y."""
+        graph, weights = self.graph, (1 / self.linearized(np.concatenate([x, y]))[2]).tolist()
+        pairs = zip(weights, self.region.conditions, strict=True)
+        return Program(graph, self.box, [graph.binary(MUL, graph.constant(w), h) for w, h in pairs])
+
+    def _descend(self, depths: Program, x: Floats, y: Floats, deadline: float) -> Solution | None:
+        free, rows = self.region.is_free, depths.all_rows(np.concatenate([x, y]))
         box = np.where(free, self.box.lower, y), np.where(free, self.box.upper, y)
-        found = descend(program.descent(False), program.all_rows(v), y, box, deadline, 0.0, 1e-12)
-        if found.outcome == UNDEFINED or not np.isfinite(found.weights).all():
-            return y, None
+        found = descend(depths.descent(False), rows, y, box, deadline, 0.0, _DEPTH_ACCURACY)
+        return None if found.outcome == UNDEFINED or not np.isfinite(found.weights).all() else found
+
+    def escape(self, x: Floats, y: Floats, deadline: float) -> int | None:
+        """An expression of x that is below 0 once the part of Y(x) near y is gone, to first order."""
+        graph, depths = self.graph, self._depths(x, y)
+        if not self.tapes or (found := self._descend(depths, x, y, deadline)) is None:
+            return None
         held = zip(found.held, found.weights.tolist(), strict=True)
-        mean = graph.fold(ADD, [graph.binary(MUL, graph.constant(-weight), depths[k]) for k, weight in held])
-        return found.x, graph.substitute(mean, self.region.along(found.x, {}))
+        mean = graph.fold(ADD, [graph.binary(MUL, graph.constant(-w), depths.nodes[k]) for k, w in held])
+        return graph.substitute(mean, self.region.along(found.x, {}))
+
+    def centre(self, x: Floats, y: Floats, deadline: float) -> "Follower":
+        """The deepest point near y, as an affine map. It is the last to remain as a set shrinks."""
+        depths, slopes = self._depths(x, y), np.zeros((len(y), len(x)))
+        if self.tapes and (found := self._descend(depths, x, y, deadline)) is not None:
+            y = found.x
+            for k, step in enumerate(_PROBE * self.x_scale):
+                if (
+                    moved := self._descend(depths, x + step * (np.arange(len(x)) == k), y, deadline)
+                ) is not None:
+                    change = moved.x - y
+                    slopes[:, k] = np.where(np.abs(change) > _STILL * self.box.scale, change / step, 0)
+        return Follower(self, x, y, [], self.region.is_free, slopes=np.nan_to_num(slopes, posinf=0, neginf=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +108,8 @@ class Follower:
     active: list[int]
     movable: Flags
     is_flush: bool = True
-    anchor: Floats | None = None  # a point well inside a convex Y(x), towards which the map is pulled in
+    slopes: Floats | None = None  # of a map that is affine instead
+    anchor: "Follower | None" = None  # a map inside a convex Y(x), towards which this one is pulled
 
     @cached_property
     def changes(self) -> dict[int, int]:
@@ -99,6 +118,23 @@ class Follower:
     @cached_property
     def moving(self) -> dict[int, int]:
         """An expression of x for each entry that moves."""
+        return self._chord_steps() if self.slopes is None else self._affine(self.slopes)
+
+    def _affine(self, slopes: Floats) -> dict[int, int]:
+        graph, found = self.boundary.graph, {}
+        moves = [
+            graph.binary(SUB, graph.variable(k), graph.constant(entry))
+            for k, entry in enumerate(self.x.tolist())
+        ]
+        for j in np.flatnonzero(slopes.any(axis=1)).tolist():
+            parts = [
+                graph.binary(MUL, graph.constant(s), move)
+                for s, move in zip(slopes[j].tolist(), moves, strict=True)
+            ]
+            found[j] = graph.fold(ADD, [graph.constant(float(self.y[j])), *parts])
+        return found
+
+    def _chord_steps(self) -> dict[int, int]:
         boundary, graph, region = self.boundary, self.boundary.graph, self.boundary.region
         values, slopes, lengths = (
             part[self.active] for part in boundary.linearized(np.concatenate([self.x, self.y]))

@@ -31,7 +31,7 @@ class LocalDescent:
         self.relaxation, self.region, self.deadline = relaxation, region, deadline
         self.graph, self.functions = relaxation.graph, relaxation.functions
         self.guides: list[Guide] = []
-        self.escapes: dict[int, None] = {}
+        self.escapes: dict[int, Guide] = {}
         self._margin, self.may_escape = _FIRST_MARGIN, may_escape
 
     def _along(self, guide: Guide) -> int:
@@ -48,9 +48,9 @@ class LocalDescent:
             y, boundary = guide.follower.at(x), guide.follower.boundary
             hurts = self._value_and_slope(self._along(guide), x)[0] > (0 if guide.function else worst)
             if hurts and not boundary.holds(np.concatenate([x, y])):
-                _, escape = boundary.deepest(x, y, self.deadline)
+                escape = boundary.escape(x, y, self.deadline)
                 if escape is not None and self._value_and_slope(escape, x)[0] <= 0:
-                    self.escapes[escape] = None
+                    self.escapes[escape] = Guide(guide.function, boundary.follower(x, y))
 
     def move_to(self, x: Floats, peaks: Iterable[Guide]) -> None:
         """Bring the guides up to date, and meet the worst cases of this decision."""
@@ -58,10 +58,10 @@ class LocalDescent:
         for guide in peaks:
             violation, falling = self._value_and_slope(self._along(guide), x)
             if self.may_escape and guide.function and violation > 0:
-                _, escape = guide.follower.boundary.deepest(x, guide.follower.y, self.deadline)
+                escape = guide.follower.boundary.escape(x, guide.follower.y, self.deadline)
                 depth, shrinking = (0, 0) if escape is None else self._value_and_slope(escape, x)
                 if escape is not None and depth * falling < violation * shrinking:
-                    self.escapes[escape] = None
+                    self.escapes[escape] = guide
                     continue
             self.guides.append(guide)
 

@@ -12,6 +12,8 @@ from exotic_minmax._methods.moving.exchange import MovingExchange
 from exotic_minmax._search.followers import Follower
 from exotic_minmax._search.moving_descent import Guide
 
+_SET_BACK, _PULLED_IN, _CENTRE = range(3)
+
 
 class MovingArchive:
     """Making one hands the saved scenarios to the exchange. Any map is a valid one, so none needs a check."""
@@ -24,7 +26,7 @@ class MovingArchive:
         regions = [replace(region, conditions=region.conditions + model.where) for region in model.y_regions]
         digest = problem_digest(problem, replace(model, y_regions=regions))
         self.file, self.x = Checkpoint(run.options.checkpoint, "traced", digest), None
-        self._sizes = [3, problem.X.size, *[problem.Y.size] * 3]
+        self._sizes = [3, problem.X.size, problem.Y.size, problem.Y.size]
         self._sizes.append(max(len(boundary.tapes) for boundary in exchange.boundaries))
         if (saved := self.file.load()) is None:
             self.file.save(self._state())
@@ -35,28 +37,23 @@ class MovingArchive:
         exchange = self.exchange
         self.x = next(iter(self.file.table(saved, "x", exchange.relaxation.nx)), None)
         for row in self.file.table(saved, "followers", sum(self._sizes)):
-            (function, part, is_pulled), x, y, anchor, movable, active = np.split(
-                row.copy(), np.cumsum(self._sizes)[:-1]
-            )
-            if function not in range(len(exchange.relaxation.functions)) or part not in range(
-                len(exchange.boundaries)
-            ):
+            (function, part, kind), x, y, movable, active = np.split(row.copy(), np.cumsum(self._sizes)[:-1])
+            functions, boundaries = exchange.relaxation.functions, exchange.boundaries
+            if function not in range(len(functions)) or part not in range(len(boundaries)):
                 self.file.refuse("is damaged")
-            boundary = exchange.boundaries[int(part)]
+            boundary = boundaries[int(part)]
             conditions = np.flatnonzero(active[: len(boundary.tapes)]).tolist()
-            follower = Follower(
-                boundary, x, y, conditions, movable != 0, bool(is_pulled), anchor if is_pulled else None
-            )
+            follower = Follower(boundary, x, y, conditions, movable != 0, is_flush=kind == _PULLED_IN)
+            if kind != _SET_BACK:
+                centre = boundary.centre(x, y, exchange.run.deadline)
+                follower = centre if kind == _CENTRE else replace(follower, anchor=centre)
             exchange.cuts.add(Guide(int(function), follower))
 
     def _row(self, guide: Guide) -> Floats:
         follower, active = guide.follower, np.isin(np.arange(self._sizes[-1]), guide.follower.active)
-        part = self.exchange.boundaries.index(follower.boundary)
-        head, anchor = (
-            [guide.function, part, follower.anchor is not None],
-            follower.y if follower.anchor is None else follower.anchor,
-        )
-        return np.concatenate([head, follower.x, follower.y, anchor, follower.movable, active])
+        kind = _PULLED_IN if follower.anchor else _SET_BACK if follower.slopes is None else _CENTRE
+        head = [guide.function, self.exchange.boundaries.index(follower.boundary), kind]
+        return np.concatenate([head, follower.x, follower.y, follower.movable, active])
 
     def _state(self) -> Saved:
         best = self.exchange.best

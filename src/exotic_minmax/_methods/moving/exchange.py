@@ -78,7 +78,7 @@ class MovingExchange:
             raise InputError("The uncertain set is empty: no point meets its constraints.")
         if not self.relaxation.Y.is_bounded:
             raise InputError("The uncertain set is unbounded. Give Y finite bounds that hold every Y(x).")
-        self.boundaries = [Boundary(region) for region in self.relaxation.regions]
+        self.boundaries = [Boundary(region, model.x_regions[0].scale) for region in self.relaxation.regions]
         self.cuts = Cuts(self.relaxation, run.deadline)
         self.best: Visit | None = None
         self.rounds = self.evaluations = 0
@@ -164,7 +164,8 @@ class MovingExchange:
             descent.keep_escapes(start.x, start.value, self.cuts.guides)
             end = yield from self._rounds(component, descent, start)
             if self.best is not None and end.value <= self.best.value + self.tolerance(end.value):
-                self.cuts.surround(descent.holding(end.x, end.value, self.tolerance(end.value)))
+                holding = descent.holding(end.x, end.value, self.tolerance(end.value))
+                self.cuts.surround(end.x, holding, descent.escapes.values())
             if not descent.escapes:
                 return
 
@@ -180,6 +181,13 @@ class MovingExchange:
             visit = yield from self._visit(component, x)
             was_too_coarse, tolerance = tolerance > 2 * self.tolerance(level), self.tolerance(level)
             is_settled = visit.excess <= 0 and visit.value <= level + _SEARCH_GAP * tolerance
+            # Where Y(x) is about to vanish, the worst case falls like a root, further than a step foresees.
+            if (
+                self.relaxation.witnesses
+                and visit.excess <= 0
+                and visit.value < before.value - _SEARCH_GAP * tolerance
+            ):
+                is_settled, least_gap = False, math.inf
             gap = max(visit.excess, 0) + max(visit.value - level, 0)
             least_gap, idle = min(gap, least_gap), 0 if gap < _PROGRESS * least_gap else idle + 1
             if self.relaxation.witnesses and not had_witness:
