@@ -28,7 +28,7 @@ class Cuts:
 
     def add(self, guide: Guide) -> None:
         before, (function, follower) = self.relaxation.size, guide
-        anchor = follower.anchor and (follower.anchor.y, follower.anchor.moving)
+        anchor = None if follower.anchor is None else (follower.anchor.y, follower.anchor.moving)
         self.relaxation.add(function, follower.boundary.region, (follower.y, follower.moving), anchor)
         if self.relaxation.size > before:
             self.guides.append(guide)
