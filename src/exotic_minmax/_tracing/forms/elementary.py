@@ -12,6 +12,7 @@ from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
 from exotic_minmax._tracing.forms.complex_numbers import OF_COMPLEX, arctan2
 from exotic_minmax._tracing.forms.primitives import (
+    are_symbols,
     exactly,
     extreme,
     fold,
@@ -40,7 +41,7 @@ def form_of(op: int) -> Form:
 
 
 def _product(entries: list[Any]) -> Any:
-    return fold(ops.MUL, entries) if all(type(entry) is Symbol for entry in entries) else math.prod(entries)
+    return fold(ops.MUL, entries) if are_symbols(entries) else math.prod(entries)
 
 
 def _arcsinh(a: Any) -> Any:

@@ -1,6 +1,8 @@
 """What forms are built from. Each takes symbols and plain numbers alike."""
 
+import functools
 import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -47,12 +49,21 @@ def fold(op: int, entries: list[Any], neutral: float | None = None) -> Symbol:
     return Symbol(recorder, recorder.graph.fold(op, nodes))
 
 
+def are_symbols(entries: list[Any]) -> bool:
+    """Those are combined in pairs. Plain numbers among them are combined in turn, and so with each other."""
+    return set(map(type, entries)) == {Symbol}
+
+
 def total(entries: list[Any]) -> Any:
     if first_symbol(entries) is None:
         return np.sum(entries).item()
     if any(issubclass(kind, Complex | complex) for kind in set(map(type, entries))):
         return Complex(*(total(list(part)) for part in zip(*map(parts_of, entries), strict=True)))
-    return fold(ops.ADD, entries)
+    return (
+        fold(ops.ADD, entries)
+        if are_symbols(entries)
+        else functools.reduce(operator.add, map(to_number, entries))
+    )
 
 
 def extreme(op: int, entries: list[Any]) -> Any:
@@ -61,6 +72,9 @@ def extreme(op: int, entries: list[Any]) -> Any:
         return (np.max if op == ops.MAX else np.min)(entries).item()
     if all(map(is_truth, entries)):
         return joined(op == ops.MIN, entries)
+    if len(entries) > 2 and not are_symbols(entries):
+        return functools.reduce(lambda a, b: extreme(op, [a, b]), entries)
+    entries = entries if isinstance(entries[0], Symbol) else entries[::-1]  # one node for both orders
     return fold(op, entries, -math.inf if op == ops.MAX else math.inf)
 
 
