@@ -174,3 +174,12 @@ def test_the_command():
 def test_bad_input(arguments, options, message):
     with pytest.raises(em.InputError, match=message):
         em.fit(*arguments, **options)
+
+
+def test_noise_that_draws_a_pole_still_gets_a_proved_fit():
+    rng = np.random.default_rng(5)
+    t = np.sort(rng.uniform(0, 3, 100))
+    for _ in range(4):
+        y = np.log1p(t) + rng.normal(0, 0.1, 100)
+        result = em.fit(t, y, 4, denominator=4)
+        assert result.lower <= abs(y - result(t)).max() <= result.upper < 0.4

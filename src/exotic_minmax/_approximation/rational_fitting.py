@@ -16,6 +16,7 @@ from exotic_minmax._approximation.rational_forms import forms_of
 from exotic_minmax._approximation.targets import DataTarget, FunctionTarget, Target
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
+from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.reporting import Standing
 from exotic_minmax._methods.run import Method, Run
 from exotic_minmax._model.options import Options
@@ -75,12 +76,15 @@ class RationalFitting(Fitting, Method):
     def finished(self, form: str | None) -> Fit:
         is_traced, ladder = self._screen(), self.ladder
         for _ in range(_MOST_SEARCHES):
-            result, missed = self._unproved(self.run.drive(self), form), None
+            searched = self.run.drive(self)
+            result, missed = self._unproved(searched, form), None
             self.status = result.status
             if is_traced:
                 result, missed = self._proved(result)
             if missed is None or result.status in ("optimal", *CUT_SHORT) or not ladder.learn(missed):
                 break
+        while is_traced and result.upper == math.inf and clock() < self.deadline and ladder.retreat():
+            result = self._proved(self._unproved(searched, form))[0]
         notes = _NO_POWERS.get(result._fitted.basis.name, "") * (form is None)
         if ladder.best.error <= self.noise:
             notes += BELOW_ROUNDING + NEEDLESS_TERMS * (ladder.best.degrees != self.degrees)

@@ -28,6 +28,7 @@ from exotic_minmax._proof.fits import largest_of, largest_on_boxes, largest_roun
 Sample = tuple[Floats, Floats, Floats]  # rows of points, the values there, and the weights of their errors
 Size = Callable[[Any, Any, Terms], Any]  # something to weigh, from the decision, the value and the terms
 _DRAWN = 4000
+_MANY_TERMS = 50
 _BESIDE = 1e-6  # of the way to the next sample: where a 0/0 shows whether it has values around it
 
 
@@ -140,14 +141,15 @@ class FunctionTarget(Target):
         return self.f.calls
 
     def sample(self, count: int) -> Sample:
-        found = [self.measured(points) for points in self.survey.pieces(4 * count + 17)]
+        each = (2 if len(self.variables) == 1 and count > _MANY_TERMS else 4) * count + 17
+        found = [self.measured(points) for points in self.survey.pieces(each)]
         points, values, weights = map(np.concatenate, zip(*found, strict=True))
         _require_no_negative(weights, lambda k: self.f.describe(points[k]))
         return points, values, weights
 
     def measured(self, points: Floats) -> Sample:
         """A lone point at which f is NaN moves aside. Whether f has a limit there is for the proof to say."""
-        table = self.f.table(points)
+        table = self.f.table(points, trusting=True)
         gaps = np.flatnonzero(np.isnan(table).any(axis=1))
         if len(gaps):
             beside = points[gaps] + _BESIDE * (
@@ -158,7 +160,7 @@ class FunctionTarget(Target):
                 points = points.copy()
                 points[gaps], table[gaps] = beside, values
         values = _one_column(self.f, table, points)
-        weights = _one_column(self.weight, self.weight.table(points), points)
+        weights = _one_column(self.weight, self.weight.table(points, trusting=True), points)
         if self.relative and not values.all():
             place = self.f.describe(points[np.abs(values).argmin()])
             raise InputError(f"A relative error is undefined at {place}, where the function is 0.")

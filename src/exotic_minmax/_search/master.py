@@ -93,7 +93,8 @@ class Master:
     def _metric(self, rows: Rows) -> Floats:
         """Lengths for the variables. Where all is affine, equal steps along each change the rows alike."""
         if not self.region.is_bounded and self.reach.max() == _FIRST_REACH and all(self.program.affine):
-            slopes = np.array([self.program.tapes[f].gradient(v)[1] for f, v in zip(*rows, strict=True)])
+            tangents = (self.program.tapes[f].gradient(v) for f, v in zip(*rows, strict=True))
+            slopes = self._warm.slopes(rows) if self._warm else np.array([slope for _, slope in tangents])
             natural = natural_lengths(rows.functions, slopes)
             self.scale = np.where(
                 np.isfinite(self.region.upper - self.region.lower), self.scale, self.scale * natural

@@ -18,6 +18,7 @@ from exotic_minmax._search.rational_domains import Domain
 _MOST_STEPS = 150  # for one type
 _PATIENCE = 12  # steps without a better error; a finer grid makes it rise at times
 _NO_GAIN = 1e-12
+_ROUGHLY_LEVEL = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class Ladder:
         self.domain, self.gap, self.noise, self.on_step = domain, gap, noise, on_step
         self.grid = domain.start  # and the points that were missed
         self.steps = 0
+        self._former: list[Attempt] = []
         self._patterns: dict[bytes, Floats] = {}  # the choices of signs so far
         self.witnesses: list[Attempt] = []  # the best of each type and choice of signs
         self.best = self.attempt(self._zero(np.ones(len(domain.intervals))), self.grid)
@@ -127,14 +129,31 @@ class Ladder:
 
     def _keep(self, attempt: Attempt) -> None:
         self.witnesses.append(attempt)
+        self._consider(attempt)
+
+    def _consider(self, attempt: Attempt) -> None:
         if attempt.error < self.best.error:
+            self._former.append(self.best)
             self.best = attempt
+
+    def retreat(self) -> bool:
+        """Go back to the best function before this one, whose poles are further off. False if there is none."""
+        if has_former := bool(self._former):
+            self.best = self._former.pop()
+        return has_former
+
+    def _is_a_good_start(self, attempt: Attempt, signs: Floats, degrees: tuple[int, int]) -> bool:
+        """Is it nearly the best of its type, and plainly not of the next?"""
+        own, higher = (self.level(attempt, signs, (degrees[0] + k, degrees[1] + k)) for k in (0, 1))
+        return higher < _ROUGHLY_LEVEL * attempt.error / 2 and own > _ROUGHLY_LEVEL * attempt.error
 
     def _best_of_type(self, best: Attempt, signs: Floats, degrees: tuple[int, int], is_last: bool) -> Attempt:
         latest, seen, idle = best, self.grid.joined(best.peaks), 0
         for _ in range(_MOST_STEPS):
             to_beat = self.best.error if is_last else best.error
             if idle > _PATIENCE or self._is_settled(to_beat, [latest], signs, degrees):
+                break
+            if not is_last and self._is_a_good_start(best, signs, degrees):
                 break
             self.steps, idle = self.steps + 1, idle + 1
             fresh = self.grid.joined(self.domain.around(latest.peaks))
@@ -148,13 +167,12 @@ class Ladder:
             if len(poles := self.domain.poles(r, grid, signs)):
                 seen = seen.joined(self.domain.at(poles))
             else:
-                latest = self.attempt(
-                    r, fresh.joined(grid.chosen(np.array([np.abs(r.errors(grid)).argmax()])))
-                )
+                highest = grid.chosen(np.array([np.abs(r.errors(grid)).argmax()]))
+                latest = self.attempt(r, fresh.joined(highest))
                 seen = seen.joined(latest.peaks)
                 if latest.error < best.error:
                     best, idle = latest, 0 if latest.error < best.error - self.gap(best.error) else idle
-                    self.best = min(self.best, best, key=lambda attempt: attempt.error)
+                    self._consider(best)
                 if gain < _NO_GAIN:
                     break
             self.on_step()

@@ -43,14 +43,16 @@ def remez_start(convexity: Convexity) -> Levelled | None:
         return None
     if len(pieces) != 2 or any(degree(instance.graph, piece, instance.X.places) != 1 for piece in pieces):
         return None
-    error = _Error(convexity, sorted(regions, key=lambda region: region.lower[axes[0]]), int(axes[0]))
+    bands = sorted(instance.Y.components, key=lambda band: band.region.lower[axes[0]])
+    error = _Error(convexity, [band.region for band in bands], int(axes[0]))
     try:
         found = _exchange(error, convexity.deadline) if error.is_usable() else None
     except np.linalg.LinAlgError:
         return None
     if found is None or instance.X.component_holding(found[0]) is None:
         return None
-    members = zip((error(*found) < 0).tolist(), map(instance.Y.admit, error.scenarios(found[1])), strict=True)
+    places = zip(error.band_of(found[1]).tolist(), error.scenarios(found[1]), strict=True)
+    members = zip((error(*found) < 0).tolist(), (bands[k].admit(y) for k, y in places), strict=True)
     return Levelled(found[0], [(int(piece), member) for piece, member in members if member is not None])
 
 

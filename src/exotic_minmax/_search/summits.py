@@ -8,6 +8,7 @@ from exotic_minmax._arrays import Floats, Indices
 
 _ZOOM = np.array([-1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1])
 _SAME_HEIGHT = 1e-3
+_ZOOMS_AT_AN_END = 3
 _MOST_ZOOMS = 32  # each narrows a bracket fourfold, and a cusp needs every digit of its place
 
 
@@ -32,7 +33,7 @@ def summits(
     tops = tops[np.argsort(-heights[tops], kind="stable")[:most]]
     low, middle, high = points[before[tops]], points[tops], points[after[tops]]
     active = np.arange(len(tops))
-    for _ in range(_MOST_ZOOMS):
+    for zoom in range(_MOST_ZOOMS):
         a, c, b = low[active, None], middle[active, None], high[active, None]
         tried = np.clip(c + _ZOOM * np.where(_ZOOM < 0, c - a, b - c), a, b)
         found = height(tried.ravel()).reshape(tried.shape)
@@ -40,7 +41,8 @@ def summits(
         middle[active] = top = tried[rows, best]
         low[active] = np.where(tried < top[:, None], tried, a).max(axis=1)
         high[active] = np.where(tried > top[:, None], tried, b).min(axis=1)
-        active = active[np.ptp(found, axis=1) > flat * np.abs(found[rows, best])]
+        is_at_an_end = ((top == a[:, 0]) | (top == b[:, 0])) & (zoom >= _ZOOMS_AT_AN_END)
+        active = active[(np.ptp(found, axis=1) > flat * np.abs(found[rows, best])) & ~is_at_an_end]
         if not len(active):
             break
     return np.unique(middle)

@@ -35,6 +35,9 @@ class WarmSimplex:
         self._lines = {key: known[key] for key in keys}
         return keys, np.array([known[key] for key in keys])
 
+    def slopes(self, rows: Rows) -> Floats:
+        return self._lines_of(rows)[1][:, :-1]
+
     def solve(
         self,
         rows: Rows,

@@ -10,10 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from exotic_minmax._arrays import Flags, Floats
+from exotic_minmax._arrays import Flags, Floats, Indices
+from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import ZERO, Graph
 from exotic_minmax._expression.operations import ADD, COS, DIV, MUL, NEG, SIN, SUB
-from exotic_minmax._expression.structure import decided, terms, total
+from exotic_minmax._expression.structure import terms, total
 from exotic_minmax._kernels.core import Expander, Monomials, cell_maxima, clock, wave_polynomials
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, moved
@@ -34,31 +35,32 @@ def wave_sums(planner: Planner, node: int, region: Region) -> Prover | None:
     graph, moving = planner.graph, region.lower < region.upper
     if not (region.is_box and region.is_bounded) or region.has_integers or np.count_nonzero(moving) != 1:
         return None
-    if sum(graph.op[inner] in (SIN, COS) for inner in graph.varying(node, region.places)) < _FEWEST_WAVES:
+    sums, waves = _sums_of_waves(graph, node, region.places[moving])
+    if not sums:
         return None
     lower, upper = planner.box(region)
-    own, axis = decided(graph, node, lower, upper), region.part(moving, ())
-    sums, waves = _sums_of_waves(graph, own, axis)
-    return _Cells(replace(planner, lower=lower, upper=upper), own, region, sums, waves) if sums else None
+    return _Cells(replace(planner, lower=lower, upper=upper), node, region, sums, waves)
 
 
-def _sums_of_waves(graph: Graph, node: int, region: Region) -> tuple[list[int], set[int]]:
-    """The outermost linear combinations of many waves, operands first; and all sines and cosines of lines."""
-    tape = graph.tape(node, region.places)
-    degrees = dict(zip(tape.nodes()[0], tape.degrees(), strict=True))
-    counts, waves, outermost = dict[int, int](), set[int](), {node}
-    for inner in graph.varying(node, region.places):
+def _sums_of_waves(graph: Graph, node: int, axis: Indices) -> tuple[list[int], set[int]]:
+    """The whole linear combinations of many waves, operands first; and all sines and cosines of lines."""
+    degree = degrees(graph, node, axis)
+    waves = {inner for inner in degree if graph.op[inner] in (SIN, COS) and degree[graph.left[inner]] == 1}
+    if len(waves) < _FEWEST_WAVES:
+        return [], waves
+    # A combination's core is the first node that has all of its waves.
+    counts, cores, whole = dict.fromkeys(waves, 1), {wave: wave for wave in waves}, {node}
+    for inner in [inner for inner, own in degree.items() if own > 1 and inner not in waves]:
         op, a, b = graph.op[inner], graph.left[inner], graph.right[inner]
-        if degrees[inner] <= 1:
-            continue
-        if op in (SIN, COS) and degrees[a] == 1:
-            counts[inner] = 1
-            waves.add(inner)
-        elif op in (ADD, SUB, NEG) or (op in (MUL, DIV) and not degrees[b]) or (op == MUL and not degrees[a]):
-            counts[inner] = min(sum(counts.get(operand, 0) for operand in {a, b}), _FEWEST_WAVES)
-        else:
-            outermost |= {a, b}
-    return sorted(inner for inner in outermost if counts.get(inner, 0) == _FEWEST_WAVES), waves
+        if not (
+            op in (ADD, SUB, NEG) or (op in (MUL, DIV) and b not in degree) or (op == MUL and a not in degree)
+        ):
+            whole |= {a, b}
+        elif a != b and a in counts and b in counts:
+            counts[inner], cores[inner] = min(counts[a] + counts[b], _FEWEST_WAVES), inner
+        elif (only := a if a in counts else b) in counts:
+            counts[inner], cores[inner] = counts[only], cores[only]
+    return sorted({cores[inner] for inner in whole if counts.get(inner) == _FEWEST_WAVES}), waves
 
 
 class _Sum:
@@ -78,7 +80,7 @@ class _Sum:
 
     def waves_at(self, v: Floats) -> Floats:
         """For each wave, enclosures of its two factors, its frequency and its phase."""
-        far = 2.0 ** math.frexp(max(-self._region.lower[0], self._region.upper[0]))[1]
+        far = math.ldexp(0.5, math.frexp(max(-self._region.lower[0], self._region.upper[0]))[1])
         points = [moved(v, self._region, np.array([t])) for t in (0.0, far)]
         ranges = [self._tape.node_ranges(point, point) for point in points]
         at_0, at_far = (np.reshape([own[node] for node in self._nodes], (-1, 3, 2)) for own in ranges)
