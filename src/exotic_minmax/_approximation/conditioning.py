@@ -9,8 +9,9 @@ from exotic_minmax._approximation.bases import Basis, Custom
 from exotic_minmax._arrays import Floats
 from exotic_minmax._proof.fits import ROUNDOFF
 
-# Condition numbers: a Gram matrix still shows the first; the solver needs help past the second (measured).
-_MILD, _SOUND, _DEPENDENT = 1e4, 1e7, 1e14
+# Condition numbers. Mixing helps past the first; with many terms it repays its cost only past the second.
+_SOUND, _POOR, _DEPENDENT = 1e3, 1e7, 1e14
+_MANY_TERMS = 40
 _NOISE = 4  # roundings
 
 
@@ -37,13 +38,14 @@ class Conditioning:
                 condition = float(np.abs(inverse).max() * np.abs(triangle[:, :-1]).max())
             except np.linalg.LinAlgError:
                 condition = np.inf
-            if condition <= _MILD:
+            if condition <= _SOUND:
                 break
         if condition < _DEPENDENT:
             least_squares = (inverse * triangle[:, -1]).sum(axis=1)
         else:
             least_squares = np.linalg.lstsq(terms, values, rcond=1 / _DEPENDENT)[0]
-        self.mixing: Floats | None = inverse if _SOUND < condition < _DEPENDENT else None
+        limit = _POOR if basis.size > _MANY_TERMS else _SOUND
+        self.mixing: Floats | None = inverse if limit < condition < _DEPENDENT else None
         self.start = least_squares if self.mixing is None else triangle[:, -1]
 
         # One rounding of the numbers that cancel in the error, and the bound on evaluating the fit.

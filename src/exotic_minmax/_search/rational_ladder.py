@@ -137,7 +137,7 @@ class Ladder:
             self.best = attempt
 
     def retreat(self) -> bool:
-        """Go back to the best function before this one, whose poles are further off. False if there is none."""
+        """Go back to the best function before this one, whose poles are further off, if there is one."""
         if has_former := bool(self._former):
             self.best = self._former.pop()
         return has_former

@@ -25,6 +25,7 @@ _FEWEST_VARIABLES = 24  # plain exchange is as quick on fewer
 _DENSITY, _LEAST_POINTS = 8, 17  # of the grid: for each variable, and on each band
 _MOST_STEPS = 60
 _LEVEL = 1e-9  # the share by which the highest peak may pass the level
+_FIT_TO_START = 0.05  # above it the points are likely to be ill placed
 _NEARLY_LEVEL = 1e-3  # below it convergence is quadratic, so a step that gains nothing has met rounding
 
 
@@ -148,7 +149,7 @@ def _exchange(error: _Error, deadline: float) -> tuple[Floats, Floats] | None:
             best, least, gap = (x, reference), highest, highest / level - 1
         if gap < _LEVEL:
             break
-    return best
+    return best if gap < _FIT_TO_START else None
 
 
 def _least_squares(parts: Floats) -> Floats:
