@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from exotic_minmax._errors import EvaluationError
+from exotic_minmax._expression.graph import OutOfTime
+from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.entry import assess_decision, solve_problem, verify_result
+from exotic_minmax._methods.reporting import NOT_ANALYSED, WORST_CASE, unstarted
+from exotic_minmax._methods.verdict import Verdict
 from exotic_minmax._model.problem import Function, Functions, Problem
 from exotic_minmax._model.result import Result
-
-if TYPE_CHECKING:
-    from exotic_minmax._methods.verdict import Verdict
 
 
 def minimax(
@@ -55,12 +56,16 @@ def solve(problem: Problem, **options: Any) -> Result:
     The main options are `method` ("auto", "exchange", "exotic", "gda", "agp"), `rtol` (1e-6), `atol` (1e-8),
     `time_limit` (60 s), `assume`, `black_box`, `x0`, `workers`, `checkpoint`, `progress` and `callback`.
     """
-    with _shapes_on_failure(problem):
-        if _needs_restating(problem):
-            from exotic_minmax._methods.statements.calls import solve_statement
+    started = clock()
+    try:
+        with _shapes_on_failure(problem):
+            if _needs_restating(problem):
+                from exotic_minmax._methods.statements.calls import solve_statement
 
-            return solve_statement(problem, options)
-        return solve_problem(problem, options)
+                return solve_statement(problem, options)
+            return solve_problem(problem, options)
+    except OutOfTime:
+        return unstarted(options.get("method") or "auto", clock() - started)
 
 
 def worst_case(problem: Problem, x: Any, **options: Any) -> Result:
@@ -68,21 +73,28 @@ def worst_case(problem: Problem, x: Any, **options: Any) -> Result:
 
     With recourse, pass a `Result` to judge its rule; x alone gets the best rule for it.
     """
-    with _shapes_on_failure(problem):
-        if _needs_restating(problem):
-            from exotic_minmax._methods.statements.calls import assess_statement
+    started = clock()
+    try:
+        with _shapes_on_failure(problem):
+            if _needs_restating(problem):
+                from exotic_minmax._methods.statements.calls import assess_statement
 
-            return assess_statement(problem, x, options)
-        return assess_decision(problem, x, options)
+                return assess_statement(problem, x, options)
+            return assess_decision(problem, x, options)
+    except OutOfTime:
+        return unstarted(WORST_CASE, clock() - started)
 
 
-def verify(problem: Problem, result: Result, **options: Any) -> "Verdict":
+def verify(problem: Problem, result: Result, **options: Any) -> Verdict:
     """Prove a result's bounds again from its decision and scenarios: true or false, with `reasons`."""
-    if _needs_restating(problem):
-        from exotic_minmax._methods.statements.calls import verify_statement
+    try:
+        if _needs_restating(problem):
+            from exotic_minmax._methods.statements.calls import verify_statement
 
-        return verify_statement(problem, result, options)
-    return verify_result(problem, result, options)
+            return verify_statement(problem, result, options)
+        return verify_result(problem, result, options)
+    except OutOfTime:
+        return Verdict((NOT_ANALYSED,))
 
 
 def _needs_restating(problem: Any) -> bool:

@@ -56,9 +56,10 @@ def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
         from exotic_minmax._methods.black_box.driver import solve_black_box
 
         return solve_black_box(name, run, convexity.instance, wording)
-    matching, rival = Matching(run, convexity, wording), lambda: route.solve(at_any_size=True)
-    try:
+    with convexity.graph.until(run.hard_deadline):
+        matching, rival = Matching(run, convexity, wording), lambda: route.solve(at_any_size=True)
         method = Traced(name, run, matching.convexity, matching.wording, rival, convexity.instance.model)
+    try:
         result = run.drive(matching.reporting(method))
     except Superseded as superseded:
         result = superseded.result
@@ -128,7 +129,7 @@ def analysed(run: Run, beside: Floats | None = None, model: Model | None = None)
     if needs_check and (mismatch := trace_mismatch(run, instance)):
         instance.model = replace(instance.model, objective=None, for_all=(), untraced_because=mismatch)
     convexity, wording = (
-        Convexity(instance, run.options.assume, run.deadline),
+        Convexity(instance, run.options.assume, run.analysis_deadline),
         Wording(run.problem, instance.model),
     )
     require_bounded_uncertainty(convexity, wording, run.analysis_deadline)

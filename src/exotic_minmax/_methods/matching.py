@@ -27,7 +27,7 @@ class Matching:
         found = matched(model, [part.region for part in Y.components], Y.components[0].start)
         # If no decision meets the equalities, the scenarios of the exchange tell the user why.
         if found is not None and (instance := Instance(found.model, run.analysis_deadline)).X.components:
-            self.convexity = Convexity(instance, run.options.assume, run.deadline)
+            self.convexity = Convexity(instance, run.options.assume, run.analysis_deadline)
             self.wording, self.residuals = Wording(run.problem, found.model), found.residuals
 
     def reporting(self, method: Method) -> Method:

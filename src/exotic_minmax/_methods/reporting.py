@@ -16,6 +16,7 @@ from exotic_minmax._proof.decision import MAX_VIOLATION
 # Bounds are reported this share of the tolerance looser than proved, so that `verify` can reach them again.
 PADDING = 0.03
 WORST_CASE = "worst_case"  # the method whose bounds are on the worst case of a given decision
+NOT_ANALYSED = "The time limit was reached while f was traced and analysed. Raise time_limit."
 _BRACKETED = "The worst case of this decision is bracketed to the tolerance."
 _CONFLICT = (
     "No decision meets the for_all constraints in all these scenarios at once. "
@@ -55,6 +56,12 @@ class Standing:
 
 def signed_bounds(sign: float, lower: float, upper: float) -> tuple[float, float]:
     return (lower, upper) if sign > 0 else (0.0 - upper, 0.0 - lower)
+
+
+def unstarted(method: str, seconds: float) -> Result:
+    return Result(
+        "time_limit", NOT_ANALYSED, method, math.nan, -math.inf, math.inf, None, None, seconds=seconds
+    )
 
 
 def result_of(

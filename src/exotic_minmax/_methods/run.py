@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from exotic_minmax._errors import EvaluationError
+from exotic_minmax._expression.graph import OutOfTime
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.reporting import Standing, result_of
 from exotic_minmax._model.options import DEFAULT_TIME_LIMIT, Options
@@ -14,7 +15,8 @@ from exotic_minmax._model.result import Result
 from exotic_minmax._model.status import Stop
 
 WIND_UP_SECONDS = 0.25  # past the time limit, to bound the best decision
-_ANALYSIS_SECONDS = 0.4  # granted under any time limit, since there is no result without the sets
+_OVERTIME = 0.4  # then whatever work on a graph is under way breaks off
+_ANALYSIS_SECONDS = 0.5  # granted under any time limit, since there is no result without the sets
 _RUNNING = "Still running; this is the best result so far."
 _FAILED = "A call of f failed; this is the best result from before it."
 
@@ -44,6 +46,7 @@ class Run:
         limit = DEFAULT_TIME_LIMIT if options.time_limit is None else options.time_limit
         self.deadline = self.started + limit
         self.analysis_deadline = max(self.deadline, self.started + _ANALYSIS_SECONDS)
+        self.hard_deadline = self.analysis_deadline + _OVERTIME
         self.direct_calls = 0  # of f, made to trace it and to check the trace
         self._method: Method | None = None
         self._display: Any = None
@@ -53,7 +56,8 @@ class Run:
         outer, self._method = self._method, method
         try:
             ending = self._ending_of(method)
-            method.wind_up(ending)
+            with suppress(OutOfTime):
+                method.wind_up(ending)
             return self._result(ending, is_final=True)
         finally:
             self._method = outer
@@ -66,6 +70,8 @@ class Run:
             return method.solve()
         except Stop as stop:
             return stop
+        except OutOfTime:
+            return Stop("time_limit")
         except KeyboardInterrupt:
             return Stop("interrupted")
         except EvaluationError as error:

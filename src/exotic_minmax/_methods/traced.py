@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from exotic_minmax._arrays import Floats
+from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.exchange import Exchange
 from exotic_minmax._methods.reporting import Standing
 from exotic_minmax._methods.run import WIND_UP_SECONDS, Method, Run
@@ -76,7 +77,8 @@ class Traced(Method):
             self._grow_tree()
         self._steps = self.exchange.solve(self.scenarios, self.start)
         try:
-            self._follow(self._steps)
+            with self.instance.graph.until(self.run.hard_deadline):
+                self._follow(self._steps)
         except Stop as stop:
             if stop.status in ("stalled", "converged"):
                 self.run.check()  # an engine that ran out of time seems to have stalled
@@ -122,9 +124,9 @@ class Traced(Method):
 
     def wind_up(self, ending: Stop) -> None:
         if not self.exchange.bracket.is_closed and ending.status != "unbounded":
-            self.exchange.wind_up(
-                self.start if self.tree is None else self.tree.outcome()[1], WIND_UP_SECONDS
-            )
+            start = self.start if self.tree is None else self.tree.outcome()[1]
+            with self.instance.graph.until(clock() + 2 * WIND_UP_SECONDS):
+                self.exchange.wind_up(start, WIND_UP_SECONDS)
 
     def save(self, now: bool = False) -> None:
         if self.archive is not None:

@@ -1,10 +1,14 @@
 """What is shown of an instance's curvature, and the forms of its functions that show it."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degree, is_plainly_not_convex
+from exotic_minmax._expression.graph import OutOfTime
 from exotic_minmax._expression.structure import pieces
 from exotic_minmax._model.program import Program
 from exotic_minmax._proof.bound import ASSUMED, INTERVAL, Basis
@@ -13,11 +17,13 @@ from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.membership import Domain
 from exotic_minmax._proof.slices import StopRule, finish
 
+Answer = TypeVar("Answer")
+
 _SIGN_WORK = 1e6  # a millisecond for each coefficient whose sign is asked for
 
 
 class Convexity:
-    """`assume` is the option of that name. Each answer is found on first use."""
+    """`assume` is the option of that name. Each answer is found on first use; past the deadline, nothing is shown."""
 
     def __init__(self, instance: Instance, assume: str | None, deadline: float) -> None:
         self.instance, self.graph, self.assume, self.deadline = instance, instance.graph, assume, deadline
@@ -27,9 +33,16 @@ class Convexity:
         """For each function, expressions whose largest it is."""
         instance, whole = self.instance, [0] if self.assume == "concave" else []
         return [
-            [node] if k in whole else pieces(self.graph, node, instance.lower, instance.upper)
+            [node]
+            if k in whole
+            else self._in_time([node], pieces, self.graph, node, instance.lower, instance.upper)
             for k, node in enumerate(instance.functions)
         ]
+
+    def _in_time(self, otherwise: Answer, analysis: Callable[..., Answer], *arguments: Any) -> Answer:
+        with suppress(OutOfTime), self.graph.until(self.deadline):
+            return analysis(*arguments)
+        return otherwise
 
     @cached_property
     def in_x(self) -> Basis | None:
@@ -39,18 +52,18 @@ class Convexity:
     @cached_property
     def concave_in_y(self) -> Basis | None:
         """The basis on which the objective is concave in y, over a convex Y."""
-        instance, graph = self.instance, self.graph
-        if not instance.Y.is_convex:
+        if not self.instance.Y.is_convex:
             return None
-        objective, places = instance.objective, instance.Y.places
-        if degree(graph, objective, places) <= 1 or (
-            not is_plainly_not_convex(
-                graph, graph.negative(objective), places, instance.lower, instance.upper
-            )
-            and self._curvature(objective, instance.Y).shows(CONCAVE)
-        ):
+        if self._in_time(False, self._shows_concave, self.instance.objective):
             return INTERVAL
         return ASSUMED if self.assume == "concave" else None
+
+    def _shows_concave(self, node: int) -> bool:
+        instance, graph, places = self.instance, self.graph, self.instance.Y.places
+        return degree(graph, node, places) <= 1 or (
+            not is_plainly_not_convex(graph, graph.negative(node), places, instance.lower, instance.upper)
+            and self._curvature(node, instance.Y).shows(CONCAVE)
+        )
 
     @cached_property
     def master_forms(self) -> list[list[int]]:
@@ -79,15 +92,13 @@ class Convexity:
     @cached_property
     def _convex_forms(self) -> list[list[int] | None]:
         """For each function, its pieces or itself, if those are shown to be convex in x."""
-        forms: list[list[int] | None] = []
-        for node, split in zip(self.instance.functions, self.pieces, strict=True):
-            if all(map(self._shows_convex, split)):
-                forms.append(split)
-            elif split != [node] and self._shows_convex(node):
-                forms.append([node])
-            else:
-                forms.append(self._convex_minorant(node))
-        return forms
+        pairs = zip(self.instance.functions, self.pieces, strict=True)
+        return [self._in_time(None, self._convex_form, node, split) for node, split in pairs]
+
+    def _convex_form(self, node: int, split: list[int]) -> list[int] | None:
+        if all(map(self._shows_convex, split)):
+            return split
+        return [node] if split != [node] and self._shows_convex(node) else self._convex_minorant(node)
 
     def _convex_minorant(self, node: int) -> list[int] | None:
         """Where only rounding in a matrix's constants spoils convexity. Its lower bounds carry over."""

@@ -1,6 +1,7 @@
 """What every way of bounding the worst case has in common."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -9,13 +10,15 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import Curvature
-from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.graph import Graph, OutOfTime
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.bound import Bound, weakest
 from exotic_minmax._proof.bounding_box import convex_conditions
 from exotic_minmax._proof.mint import at_most
 from exotic_minmax._proof.slices import Resumable, StopRule
+
+_GRACE_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,13 @@ class Deferred:
     def _prover(self) -> Prover:
         return self.planner.plan(self.node, self.region, self.after)
 
+    def _is_planned_by(self, deadline: float) -> bool:
+        with suppress(OutOfTime), self.planner.graph.until(deadline):
+            return self._prover is not None
+        return False
+
     def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
-        if clock() <= stop.deadline + 0.1:
+        if clock() <= (latest := stop.deadline + _GRACE_SECONDS) and self._is_planned_by(latest):
             return (yield from self._prover.maximize(v, stop))
         tape = self.planner.graph.tape(self.node)
         return Maximum(at_most(self.region.enclosure(tape, v)[1]), v, tape.value(v))

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from exotic_minmax._expression.monotone import Outer, outer_functions
+from exotic_minmax._kernels.core import clock
 from exotic_minmax._proof.bound import LOWER, Bound
 from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.mint import at_least, at_most
@@ -59,7 +60,7 @@ class Inner:
 def _convex_inner(convexity: Convexity) -> tuple[Convexity, Outer | None]:
     """The inner objective must be bounded below, or it might fall without end while the whole does not."""
     instance = convexity.instance
-    if convexity.in_x is None and convexity.assume is None:
+    if convexity.in_x is None and convexity.assume is None and clock() < convexity.deadline:
         for outer in outer_functions(instance.graph, instance.objective, instance.lower, instance.upper):
             part = copy.copy(instance)
             part.model = replace(instance.model, objective=outer.inner)

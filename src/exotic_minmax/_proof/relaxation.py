@@ -57,7 +57,7 @@ class Relaxation:
         self.policies: list[Policy] = []
         self._box_in_y = _box_in_y(convexity.instance)
         self._global: GlobalMaster | None = None
-        self._is_hard = False
+        self._is_symmetric: bool | None = None  # None until it is looked for
         self._outside = math.inf  # bounds the decisions that the queue's region leaves out
         self._target = -math.inf  # the queue has set aside what lies above it
         self._basis = INTERVAL  # of all the scenarios that the queue has used
@@ -122,16 +122,18 @@ class Relaxation:
                 box := (yield from confined(self.program, rows, stop.target, best, stop.deadline))
             ) is not None:
                 region, self._outside, self._basis = box, stop.target, weakest(*set(scenarios.bases))
-        order = orderings(Program(self.program.graph, region, *self.program.given)) if self._is_hard else []
+        order = (
+            orderings(Program(self.program.graph, region, *self.program.given)) if self._is_symmetric else []
+        )
         return GlobalMaster(self.program, region, order, self._box_in_y if self.policies else None)
 
     def try_harder(self) -> bool:
         """Look for symmetry, which costs more than an easy proof. True if branching must then start anew."""
-        was_hard, self._is_hard = self._is_hard, True
-        if was_hard or not orderings(self.program):
+        if self._is_symmetric is not None:
             return False
-        self._global = None
-        return True
+        self._is_symmetric = bool(orderings(self.program))
+        self._global = None if self._is_symmetric else self._global
+        return self._is_symmetric
 
     def add_policies(self, policies: list[Policy]) -> None:
         if policies and self._box_in_y is not None:
