@@ -1,5 +1,6 @@
 """The commands on problem files: solve, worst-case and verify."""
 
+import gc
 import os
 import re
 from typing import Any
@@ -20,6 +21,7 @@ def _load(file: ProblemFile, stopwatch: Stopwatch) -> em.Problem:
     stopwatch.inherited = file.options()
     problem = file.problem(stopwatch.watch)
     stopwatch.charge()
+    gc.freeze()  # one collection of what the imports made would take as long as a small solve
     return problem
 
 

@@ -23,7 +23,7 @@ _SIGN_WORK = 1e6  # a millisecond for each coefficient whose sign is asked for
 
 
 class Convexity:
-    """`assume` is the option of that name. Each answer is found on first use; past the deadline, nothing is shown."""
+    """`assume` is the option of that name. Answers are found on first use, if time allows."""
 
     def __init__(self, instance: Instance, assume: str | None, deadline: float) -> None:
         self.instance, self.graph, self.assume, self.deadline = instance, instance.graph, assume, deadline
