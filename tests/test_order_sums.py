@@ -5,7 +5,7 @@ import pytest
 from random_expressions import EVERYWHERE_DEFINED, build, in_numpy, points_in, random_box, random_expression
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature
+from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degrees
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.structure import total
 from exotic_minmax._kernels.core import Expander, Monomials
@@ -48,6 +48,15 @@ def test_sorted_entries_with_rising_weights_are_convex(weights, shown):
     node = total(graph, [(graph.constant(float(w)), entry) for w, entry in zip(weights, ranked, strict=True)])
     curvature = Curvature(graph, node, np.arange(4), -np.ones(4), np.ones(4))
     assert (curvature.shows(CONVEX), curvature.shows(CONCAVE)) == shown
+
+
+def test_a_list_is_no_affine_form_and_cannot_be_replaced_by_one():
+    graph = Graph()
+    entries = [graph.variable(place) for place in range(4)]
+    node = graph.in_order(entries)[2]
+    assert [part for part, power in degrees(graph, node, np.arange(4)).items() if power == 1] == entries
+    with pytest.raises(ValueError, match="does not fit"):
+        graph.tape(graph.substitute(node, {graph.bundle(entries): entries[0]}))
 
 
 def test_derivatives_come_from_the_entries_in_the_run():

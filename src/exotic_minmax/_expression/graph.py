@@ -230,7 +230,7 @@ class Graph:
         return self.unary(BELOW if strict else AT_MOST, condition)
 
     def choose(self, truth: int, if_true: int, if_false: int) -> int:
-        """`if_false` where `truth` is 0, and `if_true` elsewhere. The other one may be undefined."""
+        """`if_false` where `truth` is 0, else `if_true`. Only the one not taken may be undefined."""
         if if_true == if_false:
             return if_true
         return self.binary(SELECT, self.binary(WHEN, truth, if_true), self.binary(UNLESS, truth, if_false))

@@ -34,6 +34,11 @@ cdef int link_list(Tape tape, int i) except -1:
     tape.lists[i][0] = count
     list_leaves(tape, tape.left[i], tape.lists[i] + 1)
     list_leaves(tape, tape.right[i], tape.lists[i] + 1 + first)
+    cdef const int* ends = tape.lists[i] + count - 1
+    if tape.op[i] == ORDER_SUM and not (
+        tape.op[ends[0]] == CONST == tape.op[ends[1]] and 0 <= tape.values[ends[0]] < tape.values[ends[1]] <= count - 2
+    ):
+        raise ValueError("the run does not fit its list")
     return 0
 
 

@@ -281,6 +281,10 @@ cdef class Tape:
                 degree[i] = max(a, b)
             else:
                 degree[i] = min(a + b, 1000) if op == MUL or op == SQR else 1000
+        for i in range(self.size - 1, self.first_varying - 1 if self.lists != NULL else self.size, -1):
+            if self.op[i] >= ORDER_SUM or (self.op[i] == PAIR and degree[i] == 1000):
+                for a in (self.left[i], self.right[i]):  # the links of its list must not pass for affine forms
+                    degree[a] = 1000 if self.op[a] == PAIR and degree[a] else degree[a]
         return [degree[i] for i in range(self.size)]
 
     def value(self, const double[::1] v):
