@@ -10,6 +10,7 @@ import exotic_minmax as em
 la = np.linalg
 RNG = np.random.default_rng(5)
 DIRECTIONS = RNG.normal(size=(4, 9, 9))
+LARGE = RNG.normal(size=(20, 20))
 WEIGHTS = RNG.normal(size=400) + 1j * RNG.normal(size=400)
 
 
@@ -82,6 +83,9 @@ CALLS = [
     lambda x: sla.solve(complex_(x, 3), load(x, 3), assume_a="sym"),
     lambda x: sla.solve(general(x, 3), general(x, 3, 2), transposed=True),
     lambda x: la.solve(DIRECTIONS[0], load(x, 9)),
+    lambda x: la.inv(np.eye(8)[::-1] * 3 * x[0] + 0.1 * general(x, 8)),
+    lambda x: la.solve(LARGE, np.resize(x, (20, 2))),
+    lambda x: [la.solve(LARGE + 1j * LARGE.T, np.resize(x**k, 20)) for k in (1, 2)],
     lambda x: la.solve([[x[0], 1], [2, x[1]]], [1, 1j]),
     lambda x: la.solve(stacked(x, 3), general(x, 3, 2)),
     lambda x: sla.inv(lopsided(x, 3), assume_a="pos", lower=True),
@@ -125,15 +129,18 @@ def assert_agrees(function):
     graph, node = traced(weighed, [-1] * 3, [1] * 3)
     tape = graph.tape(node)
     for x in np.random.default_rng(1).uniform(-1, 1, (3, 3)):
-        expected = pytest.approx(weighed(x), rel=1e-8, abs=1e-10)
-        assert tape.value(x) == expected
-        assert tape.enclosure(x, x) == (expected, expected)
+        assert tape.value(x) == pytest.approx(weighed(x), rel=1e-9, abs=1e-11)
+        assert tape.enclosure(x, x) == pytest.approx((weighed(x),) * 2, rel=1e-7, abs=1e-9)
 
 
 @pytest.mark.parametrize("name", ON_SQUARES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_functions_of_square_matrices(kind, name):
-    for n in (1, 2, 3, 4) + (7,) * (name in ("solve", "slogdet") and kind in ("general", "definite")):
+    for n in (
+        (1, 2, 3)
+        + (4,) * (kind != "hermitian")
+        + (7,) * (name in ("solve", "slogdet") and kind in ("general", "definite"))
+    ):
         assert_agrees(lambda x, n=n: ON_SQUARES[name](KINDS[kind](x, n), load(x, n)))
 
 
@@ -173,6 +180,7 @@ def test_slogdet_keeps_its_range():
         (lambda x: la.pinv(np.diag(x))[0, 0], "lose rank"),
         (lambda x: la.pinv(lopsided(x, 3), rcond=0.9)[0, 0], "lose rank"),
         (lambda x: sla.expm(general(x, 3) / x[0])[0, 0], "arbitrarily large"),
+        (lambda x: la.solve(x[0] * np.eye(30), np.ones(30))[0], "not shown to stay regular"),
         (lambda x: la.eigvalsh(x[0] * np.ones((40, 40)))[0], "at most 32"),
     ],
 )

@@ -7,6 +7,7 @@ import scipy.linalg
 from matrix_models import traced
 
 from exotic_minmax._kernels.core import Expander, Monomials
+from exotic_minmax._tracing.linear_algebra.fixed_inverse import enclose_inverse
 
 FREE = np.arange(2)
 DIGITS = 50
@@ -120,3 +121,19 @@ def test_eigenvalues_of_extreme_matrices_are_enclosed(scale):
     lo, hi = tape.enclosure(point, np.full(2, np.inf))
     assert lo == -np.inf
     assert hi >= -scale
+
+
+@pytest.mark.parametrize("spread", [1, 1e3, 1e6])
+def test_the_inverse_of_a_fixed_matrix_is_enclosed(spread):
+    left, right = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 8, 8))).Q
+    matrix = left * np.geomspace(1, spread, 8) @ right
+    near, error = enclose_inverse(matrix)
+    with mpmath.workdps(DIGITS):
+        exact = np.array((mpmath.matrix(matrix.tolist()) ** -1).tolist())
+        assert (abs(exact - near) <= error).all()
+    assert error.max() < 1e-13 * spread
+
+
+def test_a_nearly_singular_matrix_gets_no_enclosure():
+    assert enclose_inverse(scipy.linalg.hilbert(13)) is None
+    assert enclose_inverse(np.ones((3, 3))) is None

@@ -30,12 +30,14 @@ from exotic_minmax._tracing.linear_algebra.entries import (
     total,
     vector,
 )
-from exotic_minmax._tracing.linear_algebra.factorizations import Minors, safe_elimination
+from exotic_minmax._tracing.linear_algebra.factorizations import Minors, TooManyTerms, safe_elimination
+from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import traced_form
 from exotic_minmax._tracing.symbols import Complex, Symbol
 
 _ALWAYS_BY_MINORS = 3  # rows: a polynomial has no poles for wide boxes to meet, and this one is short
 _AT_MOST_BY_SQUARES = 5  # rows: the minors of larger ones are long, and their squares may overflow
+_MOST_TERMS = 60_000  # of minors: enough for any matrix of 13 rows
 _MOST_SQUARES = 130  # enough for 5 observations of 4 parameters with a prior; more cost more than they save
 
 
@@ -74,7 +76,10 @@ def _factors(a: Entries, matrix: Matrix) -> list[Entry]:
     if len(a) > _ALWAYS_BY_MINORS and (elimination := safe_elimination(a, matrix, singular_too=False)):
         *pivots, last = elimination.pivots
         return [*pivots, -last if elimination.is_odd else last]
-    return [Minors(a).determinant()]
+    try:
+        return [Minors(a, _MOST_TERMS).determinant()]
+    except (TooManyTerms, RecursionError):
+        raise Untraceable(f"it takes the determinant of {len(a)} rows that may be dependent") from None
 
 
 def _determinant(a: Entries) -> Entry:

@@ -6,21 +6,23 @@ matrix is regular. Minors never divide, and Gram-Schmidt divides by 0 only at a 
 
 import functools
 import itertools
+import math
 import operator
 
 import numpy as np
 
 from exotic_minmax._expression.graph import ONE
-from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
+from exotic_minmax._expression.matrix_definite import Definiteness, Matrix, enclosures
 from exotic_minmax._expression.matrix_meanings import Pivot
 from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,
     Entry,
     definiteness,
     each_entry,
+    is_real,
     is_zero,
     like,
-    parts,
+    nodes_of,
     reciprocal,
     recorder_of,
     squared_size,
@@ -29,8 +31,9 @@ from exotic_minmax._tracing.linear_algebra.entries import (
     vector,
 )
 from exotic_minmax._tracing.refusal import Untraceable
+from exotic_minmax._tracing.symbols import Symbol
 
-_MOST_MINORS = 20_000  # a full matrix of 14 rows needs fewer for its determinant
+_MOST_UPDATES = 75_000  # of entries in one elimination: a full matrix of 60 rows, or a far larger sparse one
 
 
 def back_substitute(upper: Entries, b: Entries) -> Entries:
@@ -60,12 +63,15 @@ class Elimination:
     ) -> None:
         self.rows, self.columns = rows, columns
         self.factors = factors = a[np.ix_(rows, columns)]
+        updates = 0
         for k in range(len(a)):
             if hermitian:
                 pivot = abs(factors[k, k].real) if semidefinite and k else factors[k, k].real
                 factors[k, k] = like(a, pivot.node)
                 factors[k, k + 1 :] = vector(entry.conjugate() for entry in factors[k + 1 :, k])
             used = [j for j in range(k + 1, len(a)) if not is_zero(factors[k, j])]
+            if (updates := updates + len(used) ** 2) > _MOST_UPDATES:
+                raise Untraceable(f"it factorizes a matrix of {len(a)} rows that is too full to trace")
             for i in range(k + 1, len(a)):
                 if not is_zero(factors[i, k]):
                     factors[i, k] = multiplier = factors[i, k] * reciprocal(factors[k, k])
@@ -122,7 +128,8 @@ def safe_elimination(a: Entries, matrix: Matrix, singular_too: bool) -> Eliminat
     if order is None:
         return None
     elimination = Elimination(a, order, list(range(len(a))))
-    return elimination if all(stays_positive(squared_size(pivot)) for pivot in elimination.pivots) else None
+    least = functools.reduce(Symbol.minimum, map(squared_size, elimination.pivots))
+    return elimination if stays_positive(least) else None
 
 
 def _pivoting_order(a: Entries) -> list[int] | None:
@@ -131,8 +138,8 @@ def _pivoting_order(a: Entries) -> list[int] | None:
     bounded = np.isfinite(recorder.lower) & np.isfinite(recorder.upper)
     centre = np.clip(0.0, recorder.lower, recorder.upper)
     centre[bounded] = recorder.lower[bounded] / 2 + recorder.upper[bounded] / 2
-    values = [complex(*(recorder.graph.tape(p.node).value(centre) for p in parts(entry))) for entry in a.flat]
-    rest, order = np.reshape(values, a.shape), list[int]()
+    values = np.array(enclosures(recorder.graph, nodes_of(a.flat), centre, centre))[:, 0]
+    rest, order = (values if is_real(a) else values.copy().view(complex)).reshape(a.shape), list[int]()
     with np.errstate(all="ignore"):
         for k in range(len(a)):
             row = int(np.argmax(np.abs(rest[:, k])))
@@ -144,24 +151,27 @@ def _pivoting_order(a: Entries) -> list[int] | None:
     return order
 
 
+class TooManyTerms(Exception):
+    """An expansion in minors has outgrown its limit."""
+
+
 class Minors:
     """Determinants of submatrices by Laplace's expansion. Each is built once, and zeros cost nothing."""
 
-    def __init__(self, a: Entries) -> None:
-        self.a, self.all = a, tuple(range(len(a)))
+    def __init__(self, a: Entries, most_terms: float = math.inf) -> None:
+        self.a, self.all, self._terms_left = a, tuple(range(len(a))), most_terms
         self._known: dict[tuple[tuple[int, ...], tuple[int, ...]], Entry] = {((), ()): like(a, ONE)}
 
     def of(self, rows: tuple[int, ...], columns: tuple[int, ...]) -> Entry:
         if (rows, columns) not in self._known:
-            if len(self._known) > _MOST_MINORS:
-                raise Untraceable(
-                    f"it takes the determinant of a full matrix of {len(self.a)} rows that may be singular"
-                )
             terms = []
             for k, column in enumerate(columns):
                 if not is_zero(self.a[rows[0], column]):
                     term = self.a[rows[0], column] * self.of(rows[1:], columns[:k] + columns[k + 1 :])
                     terms.append(-term if k % 2 else term)
+            self._terms_left -= len(terms)
+            if self._terms_left < 0:
+                raise TooManyTerms
             self._known[rows, columns] = total(terms, self.a)
         return self._known[rows, columns]
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exotic_minmax._expression.graph import ZERO
-from exotic_minmax._expression.matrix_definite import Definiteness
+from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
 from exotic_minmax._expression.matrix_meanings import Solution
-from exotic_minmax._expression.operations import SQRT
+from exotic_minmax._expression.operations import LOG, SQRT
 from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,
     adjoint,
@@ -25,19 +25,26 @@ from exotic_minmax._tracing.linear_algebra.entries import (
     over_stack,
     recorder_of,
     require_matrices,
+    total,
+    vector,
 )
 from exotic_minmax._tracing.linear_algebra.factorizations import (
     Elimination,
     Minors,
+    TooManyTerms,
     back_substitute,
     orthogonalized,
     safe_elimination,
 )
+from exotic_minmax._tracing.linear_algebra.fixed_inverse import fixed_inverse
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import traced_form
 
 _RATHER_BY_MINORS = 2  # rows: up to here Cramer's rule is as accurate as elimination
-_AT_MOST_BY_MINORS = 6  # rows: beyond, Gram-Schmidt takes fewer operations
+_FEW_TERMS = 1500  # of minors: enough to invert any matrix of 6 rows
+_TERMS_FOR_TIGHTNESS = 3  # times the n^3 of Gram-Schmidt: minors divide only once, so boxes can be wider
+_AT_MOST_ORTHOGONALIZED = 25  # rows: beyond, its intervals are too wide for any proof
+_FIXED_BY_ELIMINATION = 12  # rows: up to here, plain numbers are eliminated like any others
 
 
 def solution(a: Entries, b: Entries) -> Entries:
@@ -45,18 +52,29 @@ def solution(a: Entries, b: Entries) -> Entries:
     if len(a) != len(b):
         raise ValueError(f"a matrix of {len(a)} rows does not fit a right-hand side of {len(b)}")
     matrix = as_matrix(a)
-    may_eliminate = (
-        len(a) > _RATHER_BY_MINORS or definiteness(matrix, recorder_of(a)) == Definiteness.SEMIDEFINITE
-    )
-    if may_eliminate and (elimination := safe_elimination(a, matrix, singular_too=True)):
-        x = elimination.solve(b)
-    else:
-        x = Minors(a).solve(b) if len(a) <= _AT_MOST_BY_MINORS else orthogonalized(a, b)[0]
+    x = _solved(a, b, matrix)
     for column in range(b.shape[1] if is_real(a) else 0):
         load = nodes_of(b[:, column])
         for row, node in enumerate(nodes_of(x[:, column])):
             recorder_of(a).graph.meanings[node] = Solution(matrix, row, load)
     return x
+
+
+def _solved(a: Entries, b: Entries, matrix: Matrix) -> Entries:
+    if len(a) > _FIXED_BY_ELIMINATION and (inverted := fixed_inverse(a)) is not None:
+        sums = (total(row * column, b) for row in inverted for column in b.T)
+        return vector(sums).reshape(b.shape)
+    is_barrier = definiteness(matrix, recorder_of(a)) == Definiteness.SEMIDEFINITE
+    if (len(a) > _RATHER_BY_MINORS or is_barrier) and (
+        elimination := safe_elimination(a, matrix, singular_too=True)
+    ):
+        return elimination.solve(b)
+    if len(a) > _AT_MOST_ORTHOGONALIZED:
+        raise Untraceable(f"it solves a system of {len(a)} rows whose matrix is not shown to stay regular")
+    try:
+        return Minors(a, max(_FEW_TERMS, _TERMS_FOR_TIGHTNESS * len(a) ** 3)).solve(b)
+    except TooManyTerms:
+        return orthogonalized(a, b)[0]
 
 
 def inverse(a: Entries) -> Entries:
@@ -184,12 +202,14 @@ class _Factor(NamedTuple):
 
 def cholesky_factor(a: Entries) -> Entries:
     """The lower factor of a Hermitian matrix. It is undefined unless the matrix is semidefinite."""
-    order, meanings = list(range(len(a))), recorder_of(a).graph.meanings
+    order, graph = list(range(len(a))), recorder_of(a).graph
     elimination = Elimination(a, order, order, hermitian=True)
     elimination.note_pivots(as_matrix(a))
     roots = np.array([[pivot.real.apply(SQRT) for pivot in elimination.pivots]], dtype=object)
     factor = (_band(elimination.factors, len(a), -1) + identity(a)) * roots
-    meanings[factor[-1, -1].real.node] = _Factor(nodes_of(factor.flat), nodes_of(a.flat))
+    # LAPACK raises unless all pivots are positive, even if the factor is then never used.
+    graph.dropped.update(pivot.real.apply(LOG).node for pivot in elimination.pivots)
+    graph.meanings[factor[-1, -1].real.node] = _Factor(nodes_of(factor.flat), nodes_of(a.flat))
     return factor
 
 
