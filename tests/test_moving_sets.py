@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import exotic_minmax as em
+from exotic_minmax._expression.operations import MUL
+from exotic_minmax._rewrite.moving_rows import MovingRegion
 
 UNIT, SQUARE = em.Box(-1, 1), em.Box(-1, 1, size=2)
 
@@ -164,3 +166,28 @@ def test_recourse_on_a_moving_set():
     problem = em.Problem(f, (0.5, 2), (0, 2), where=lambda x, y: y <= x, recourse=(-9, 9))
     result = em.solve(problem, rtol=1e-3)  # the best line misses y^2 on [0, x] by x^2 / 8
     assert result.lower <= -1 / 8 <= result.upper and result.value == pytest.approx(-1 / 8, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_map_gives_a_row_at_a_point_of_the_set(seed):
+    """With the larger of the conditions as the function, a row shows where its point lies."""
+    rng = np.random.default_rng(seed)
+    a = rng.normal(size=4)
+
+    def conditions(x, y):
+        return [(y[0] - a[0] * x / 2) ** 2 + y[1] ** 2 - 0.6, a[1] * y[0] + x * y[1] - 0.3 - a[2] * x / 3]
+
+    def outside(x, y):
+        return np.max(np.stack([*conditions(x, y), y[1] - 1, -1 - y[1], y[0] - 1, -1 - y[0]]))
+
+    model = em.Problem(outside, UNIT, SQUARE, where=conditions)._model()
+    graph, region = model.graph, MovingRegion(model.graph, model.y_regions[0], list(model.where))
+    assert region.is_convex(-np.ones(3), np.ones(3))
+    wild = {j: graph.binary(MUL, graph.constant(3 * rng.normal()), graph.variable(0)) for j in range(2)}
+    changes, anchor = region.along(np.zeros(2), wild), region.along(np.zeros(2), {})
+    for row in (
+        region.row(model.objective, changes, -9),
+        region.pulled_in(model.objective, changes, anchor, -9),
+    ):
+        values = np.array([graph.tape(row).value(np.array([x])) for x in np.linspace(-1, 1, 201)])
+        assert values.max() <= 1e-12 and (values > -9).any()

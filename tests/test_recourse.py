@@ -11,6 +11,7 @@ import pytest
 from scipy.optimize import linprog
 
 import exotic_minmax as em
+from exotic_minmax._rewrite.matching import expanded
 
 BUILD, FREIGHT, BASE = np.array([3.0, 2]), np.array([[1.0, 4, 6], [5, 3, 2]]), np.array([4.0, 3, 5])
 
@@ -241,3 +242,17 @@ def test_an_equation_of_degree_two_with_curved_coefficients():
         em.Problem(lambda x, y: x @ [1, 1 / 2, 1 / 3], X, (0, 1), for_all=constraints), 0.9781632784
     )
     assert result.nit < 30
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_expansion_has_the_value_of_its_expression(seed):
+    rng = np.random.default_rng(seed)
+    a, v = rng.normal(size=4), rng.uniform(1, 2, 4)
+
+    def h(x, y):
+        return (a[0] * y[0] - np.sin(x[0])) ** 3 / x[1] - (y @ x + a[1]) ** 2 * -(y[1] - a[2]) + a[3]
+
+    model = em.Problem(h, em.Box(1, 2, size=2), em.Box(1, 2, size=2))._model()
+    polynomial = expanded(model.graph, model.objective, model.y_regions[0].places)
+    terms = [model.graph.tape(node).value(v) * v[list(places)].prod() for places, node in polynomial.items()]
+    assert sum(terms) == pytest.approx(h(v[:2], v[2:]))
