@@ -191,7 +191,7 @@ def test_what_a_conversion_would_misread_is_refused(use, cause):
             use(value)
 
 
-@pytest.mark.parametrize("flags", ["no", [0, 2], [True], ["False", "True"], [], [[True], [True, False]]])
+@pytest.mark.parametrize("flags", ["no", [0, 2], [True] * 3, ["False", "True"], [], [[True], [True, False]]])
 def test_integer_flags_that_are_none_are_refused(flags):
     with pytest.raises(em.InputError, match="integer"):
         em.Box(0, 3, size=2, integer=flags)

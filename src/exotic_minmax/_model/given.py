@@ -78,12 +78,12 @@ def as_numbers(
 
 
 def as_flags(value: Any, what: str) -> Flags:
-    """True, false, 1 or 0, alone or in an array."""
+    """True, false, 1 or 0, alone or in an array. An array of one stands for its entry."""
     try:
         refuse_misread(value, what)
         array = np.asarray(False if value is None else value)
         if array.size and array.dtype.kind in "biufO" and ((array == 0) | (array == 1)).all():
-            return array.astype(bool)
+            return array.astype(bool).reshape(array.shape if array.size > 1 else ())
     except InputError:
         raise
     except (TypeError, ValueError):

@@ -216,15 +216,18 @@ def _outward(bound: float, direction: int, digits: int = 10) -> str:
 
 
 def _point(value: Any, name: str) -> str:
-    parts = []
-    for key, entries in _keyed(value, name).items():
-        flat = np.ravel(entries).tolist()
-        shown = [
-            f"{entry + 0:.7g}" if isinstance(entry, float | int) else str(entry) for entry in flat[:_SHOWN]
-        ]
-        text = ", ".join(shown) + (f", ... ({len(flat):,} in all)" if len(flat) > _SHOWN else "")
-        parts.append(f"{key} = [{text}]" if np.ndim(entries) else f"{key} = {text}")
-    return ", ".join(parts)
+    return ", ".join(f"{key} = {_in_brief(entries)}" for key, entries in _keyed(value, name).items())
+
+
+def _in_brief(entries: Any) -> str:
+    """Nested as it is, if it is short; else its first entries."""
+    if np.ndim(entries) == 0:
+        entry = np.ravel(entries).tolist()[0]
+        return f"{entry + 0:.7g}" if isinstance(entry, float | int) else str(entry)
+    if np.size(entries) <= _SHOWN:
+        return f"[{', '.join(map(_in_brief, entries))}]"
+    shape = " by ".join(f"{length:,}" for length in np.shape(entries))
+    return f"[{', '.join(map(_in_brief, np.ravel(entries)[:_SHOWN]))}, ... ({shape} in all)]"
 
 
 def _keyed(value: Any, name: str) -> dict[str, Any]:
