@@ -28,7 +28,6 @@ from exotic_minmax._proof.fits import largest_of, largest_on_boxes, largest_roun
 Sample = tuple[Floats, Floats, Floats]  # rows of points, the values there, and the weights of their errors
 Size = Callable[[Any, Any, Terms], Any]  # something to weigh, from the decision, the value and the terms
 _DRAWN = 4000
-_MANY_TERMS = 50
 _BESIDE = 1e-6  # of the way to the next sample: where a 0/0 shows whether it has values around it
 
 
@@ -141,8 +140,7 @@ class FunctionTarget(Target):
         return self.f.calls
 
     def sample(self, count: int) -> Sample:
-        each = (2 if len(self.variables) == 1 and count > _MANY_TERMS else 4) * count + 17
-        found = [self.measured(points) for points in self.survey.pieces(each)]
+        found = [self.measured(points) for points in self.survey.pieces(4 * count + 17)]
         points, values, weights = map(np.concatenate, zip(*found, strict=True))
         _require_no_negative(weights, lambda k: self.f.describe(points[k]))
         return points, values, weights
