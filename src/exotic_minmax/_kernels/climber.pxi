@@ -121,6 +121,9 @@ cdef class Climber:
         cdef double value
         for j in range(self.shape.n):
             self.y[j] = v[self.shape.places[j]]
+        if self.tape is not None and self.shape.n > 64 and wall_clock() > self.deadline:  # one step may be long
+            self.tape.load(v)
+            return self.tape.forward(self.y)
         value = self.projected_steps(v, tolerance) if self.constrained is None else self.constrained_steps(v, tolerance)
         for j in range(self.shape.n):
             v[self.shape.places[j]] = self.y[j]
