@@ -39,6 +39,7 @@ IMAGES = {
 }
 OTHERS = {
     "clipped ball": (lambda x, y: y @ y <= x, em.Box(-0.6, [1, 0.6]), 4.8),
+    "lens": (lambda x, y: y[0] ** 2 / 4 + abs(y[1]) <= x, em.Box(-9, 9, size=2), 6.25),
     "budget": (lambda x, y: y.sum() <= 1.5 * x, em.Box(0, 1, size=2), 5.5),
     "slanted equation": (lambda x, y: y[0] + x * y[1] == x * x, em.Box(0, 2, size=2), 4),
     "simplex": (lambda x, y: y[1] <= x / 4, em.Simplex(2), 3.25),

@@ -9,6 +9,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.structure import pieces
 from exotic_minmax._model.model import Model
 from exotic_minmax._model.program import Program
 from exotic_minmax._model.region import Region
@@ -22,6 +23,7 @@ from exotic_minmax._rewrite.moving_rows import MovingRegion
 
 Map = tuple[Floats, dict[int, int]]  # a point, and an expression of x for each entry that moves
 
+_MOST_SIDES = 16
 _NO_VALUE = -1e100  # of an objective's row where it says nothing, if f has no lower bound
 
 
@@ -82,8 +84,12 @@ class Relaxation:
 
     @functools.cached_property
     def regions(self) -> list[MovingRegion]:
-        """One for each component of Y, which must be bounded."""
-        return [MovingRegion(self.graph, part.region, list(self.where)) for part in self.Y.components]
+        """One for each component of Y, which must be bounded. A corner is followed by its sides."""
+        smooth = []
+        for node, equal in self.where:
+            sides = [node] if equal else pieces(self.graph, node, *self._box)
+            smooth += [(side, equal) for side in (sides if len(sides) <= _MOST_SIDES else [node])]
+        return [MovingRegion(self.graph, part.region, smooth) for part in self.Y.components]
 
     @functools.cached_property
     def convex_regions(self) -> list[MovingRegion]:
@@ -111,8 +117,8 @@ class Relaxation:
 
     def add_witness(self) -> None:
         if not self.is_certain:
-            pieces = (piece for part in self.Y.components for piece in part.region.without_tables())
-            self.witnesses = [replace(piece, conditions=piece.conditions + self.where) for piece in pieces]
+            regions = (region for part in self.Y.components for region in part.region.without_tables())
+            self.witnesses = [replace(own, conditions=own.conditions + self.where) for own in regions]
 
     def refute(self, component: Component, stop: StopRule) -> Resumable[list[Minimum]]:
         """Raise a component's bound to the target, or find decisions that the rows do not rule out."""

@@ -230,11 +230,11 @@ class _Builder:
         if order == 2 and graph.op[level] == SQR:
             root = graph.left[level]
             return norm, root if self._is_at_most(ZERO, root) else graph.unary(ABS, root)
-        if order == 2:
-            _require(self._is_at_most(ZERO, level))  # the root must be defined on all of X
-            return norm, graph.unary(SQRT, level)
         self.image.room.append(rest)
-        return norm, level
+        if order == 1:
+            return norm, level
+        is_defined = self._is_at_most(ZERO, level)
+        return norm, graph.unary(SQRT, level if is_defined else graph.binary(MAX, level, ZERO))
 
     def _fixed_shape(self, places: Indices, conditions: list[Condition]) -> Region:
         graph, size, start = self.graph, len(places), int(places[0])
