@@ -103,6 +103,7 @@ CALLS = [
     lambda x: sla.eigvalsh(general(x, 2), lopsided(x, 2), lower=False),
     lambda x: la.svd(general(x, 3), hermitian=True).S,
     lambda x: sla.svd(general(x, 5, 2), full_matrices=False)[1],
+    lambda x: la.svdvals(general(x, 8, 5)),
     lambda x: sla.svdvals(complex_(x, 1, 3)),
     lambda x: la.pinv(lopsided(x, 4)[:, :2]),
     lambda x: sla.pinv(lopsided(x, 4)[:3] * (1 + 2j)),
@@ -162,6 +163,12 @@ def test_a_zero_pivot_of_a_regular_matrix_is_no_pole(n):
 def test_the_determinant_of_a_singular_semidefinite_matrix_is_zero():
     graph, node = traced(lambda x: la.det(np.diag(x) + x[0] * np.ones((5, 5))), [0] * 5, [1] * 5)
     assert graph.tape(node).value(np.zeros(5)) == 0
+
+
+def test_a_small_singular_value_keeps_its_digits():
+    graph, node = traced(lambda x: la.norm(np.array([[1, 1], [1, 1 + x[0]]]), -2), [0], [1])
+    point = np.array([2.0**-30])
+    assert graph.tape(node).enclosure(point, point) == pytest.approx((2.0**-31,) * 2, rel=1e-4)
 
 
 def test_slogdet_keeps_its_range():

@@ -6,6 +6,7 @@ import pytest
 import scipy.linalg as sla
 from matrix_models import traced
 
+import exotic_minmax as em
 from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.matrix_definite import Definiteness, Matrix
@@ -269,3 +270,44 @@ def test_a_strain_energy_is_the_work_of_its_load(is_work, function):
     assert Curvature(graph, node, FREE, LOWER, UPPER).shows(CONVEX) == is_work
     for v in np.random.default_rng(0).uniform(LOWER, UPPER, (3, 6)):
         assert graph.tape(node).value(v) == pytest.approx(function(v), rel=1e-10)
+
+
+def test_the_least_largest_eigenvalue_is_proved_where_all_of_them_tie():
+    basis = np.array([m - np.trace(m) / 4 * np.eye(4) for m in ANY + ANY.transpose(0, 2, 1)])
+
+    def f(x, y):
+        return la.eigvalsh(np.tensordot(x - 0.25, basis, 1) + np.sin(y) * np.eye(4))[-1]
+
+    result = em.minimax(f, em.Box(-1, 1, size=5), em.Box(0, 3))
+    assert result.status == "optimal"
+    assert result.lower <= 1 + 1e-14
+    assert result.upper >= 1 - 1e-14
+
+
+@pytest.mark.parametrize(
+    ("criterion", "optimum"),
+    [
+        (lambda m: -la.slogdet(m)[1], np.log(27 / 4)),
+        (lambda m: np.trace(la.inv(m)), 8),
+        (lambda m: -la.eigvalsh(m)[0], -0.2),
+    ],
+)
+def test_the_optimal_designs_of_a_parabola(criterion, optimum):
+    rows = np.vander(np.linspace(-1, 1, 5))[:, 2:]
+    result = em.minimax(lambda w, y: criterion(rows.T @ np.diag(y * w) @ rows), em.Simplex(5), em.Box(1, 2))
+    assert result.status == "optimal"
+    assert result.lower - 1e-14 <= optimum <= result.upper + 1e-14
+
+
+def test_a_long_chain_of_springs_gets_the_shares_that_lagrange_gives():
+    size = 30
+    stretches = np.eye(size) - np.eye(size, k=-1)
+
+    def f(k, y):
+        stiff = stretches.T @ np.diag(k) @ stretches
+        u = la.solve(stiff, np.full(size, y))
+        return u @ stiff @ u
+
+    result = em.minimax(f, em.Box(1e-3, 1, size=size).where(lambda k: k.sum() <= 1), em.Box(0.5, 1))
+    assert result.status == "optimal"
+    assert result.lower <= (size * (size + 1) / 2) ** 2 <= result.upper

@@ -8,7 +8,7 @@ include "eigenvalue_models.pxi"
 # It makes a Taylor polynomial exactly the exponential, and is meant to be far below rounding.
 
 cdef enum:
-    MAX_TAIL_ROWS = 64
+    MAX_TAIL_ROWS = 24  # the work of all the tails grows with the fourth power
     MAX_TAIL_TERMS = 200
 
 LARGEST_EXPONENTIAL = MAX_TAIL_ROWS

@@ -1,5 +1,10 @@
-"""Traced forms of NumPy's and SciPy's linear algebra. Importing the package registers them."""
+"""Traced forms of NumPy's and SciPy's linear algebra. Importing a module registers its forms."""
 
-from exotic_minmax._tracing.linear_algebra import determinants, exponential, least_squares, solving, spectra
-
-__all__ = ["determinants", "exponential", "least_squares", "solving", "spectra"]
+from exotic_minmax._tracing.linear_algebra import (  # noqa: F401
+    determinants,
+    exponential,
+    least_squares,
+    matrix_equations,
+    solving,
+    spectra,
+)

@@ -1,5 +1,6 @@
 """Matrices whose entries are all symbols, so that no step on plain numbers is rounded."""
 
+import math
 import numbers
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
@@ -18,12 +19,16 @@ from exotic_minmax._tracing.symbols import Complex, Symbol
 Entry = Any  # a Symbol, or a Complex of two
 Entries = NDArray[np.object_]
 
+_MOST_ENTRIES = 200 * 200  # of one matrix: tracing it then takes about a second
 _MOST_BOXES = 64  # on which one range is enclosed, before a form that does not need it is taken
 
 
 def lift(*values: Any) -> list[Entries]:
     """The arguments as arrays of symbols: all complex, if one entry is."""
     arrays = [plain(as_symbols(value)) for value in values]
+    for shape in (array.shape[-2:] for array in arrays):
+        if math.prod(shape) > _MOST_ENTRIES:
+            raise Untraceable(f"it does linear algebra on a matrix of shape {shape}, too large to trace")
     entries = [entry for array in arrays for entry in array.flat]
     for entry in entries:
         if not isinstance(entry, Symbol | Complex | numbers.Complex | np.bool_):

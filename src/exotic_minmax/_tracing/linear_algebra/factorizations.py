@@ -47,6 +47,11 @@ def back_substitute(upper: Entries, b: Entries) -> Entries:
     return x
 
 
+def _require_few_updates(a: Entries, updates: int) -> None:
+    if updates > _MOST_UPDATES:
+        raise Untraceable(f"it factorizes a matrix of {len(a)} rows that is too full to trace")
+
+
 class Elimination:
     """a[rows][:, columns] = L U, both held in `factors`. Of a Hermitian matrix, one triangle is worked out.
 
@@ -70,8 +75,7 @@ class Elimination:
                 factors[k, k] = like(a, pivot.node)
                 factors[k, k + 1 :] = vector(entry.conjugate() for entry in factors[k + 1 :, k])
             used = [j for j in range(k + 1, len(a)) if not is_zero(factors[k, j])]
-            if (updates := updates + len(used) ** 2) > _MOST_UPDATES:
-                raise Untraceable(f"it factorizes a matrix of {len(a)} rows that is too full to trace")
+            _require_few_updates(a, updates := updates + len(used) ** 2)
             for i in range(k + 1, len(a)):
                 if not is_zero(factors[i, k]):
                     factors[i, k] = multiplier = factors[i, k] * reciprocal(factors[k, k])
@@ -119,6 +123,8 @@ def safe_elimination(a: Entries, matrix: Matrix, singular_too: bool) -> Eliminat
     semidefinite matrix that is regular itself.
     """
     recorder = recorder_of(a)
+    filled = sum(not is_zero(entry) for entry in a.flat)
+    _require_few_updates(a, filled**2 // (4 * len(a)))  # those of a band that holds so many entries
     known, symmetric = definiteness(matrix, recorder), matrix.is_symmetric(recorder.graph)
     if known == Definiteness.DEFINITE or (known and symmetric and singular_too):
         elimination = definite_elimination(a, symmetric, semidefinite=known != Definiteness.DEFINITE)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exotic_minmax._expression.graph import ZERO
 from exotic_minmax._expression.matrix_meanings import SpectralValue, Spectrum
 from exotic_minmax._expression.operations import EIGENVALUE, SQRT
 from exotic_minmax._kernels.core import LARGEST_EIGENPROBLEM
@@ -30,6 +31,8 @@ from exotic_minmax._tracing.linear_algebra.solving import cholesky_factor, inver
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import traced_form
 from exotic_minmax._tracing.symbols import Symbol
+
+_MOST_ROWS_UNSQUARED = 12  # and columns, together
 
 
 class EighResult(NamedTuple):
@@ -88,10 +91,16 @@ def gram_eigenvalues(a: Entries) -> list[Symbol]:
 
 
 def singular_values(a: Entries) -> Entries:
-    """Falling. Rounding may take any square but the largest below 0."""
-    *lesser, largest = gram_eigenvalues(a)
-    squares = [*(square.maximum(0.0) for square in lesser), largest]
-    return _noted([square.apply(SQRT) for square in squares], a, is_singular=True)[::-1]
+    """Falling. Squares would lose half the digits of small ones, so where it is cheap those are taken from
+    [[0, A'], [A, 0]], whose largest eigenvalues they are. Rounding may take them below 0."""
+    (height, width), (*squares, largest) = a.shape, gram_eigenvalues(a)
+    if squares and height + width <= _MOST_ROWS_UNSQUARED:
+        both = np.full((height + width,) * 2, like(a, ZERO))
+        both[width:, :width], both[:width, width:] = a, adjoint(a)
+        lesser = [value.maximum(0.0) for value in _rising_eigenvalues(both)[max(a.shape) : -1]]
+    else:
+        lesser = [square.maximum(0.0).apply(SQRT) for square in squares]
+    return _noted([*lesser, largest.apply(SQRT)], a, is_singular=True)[::-1]
 
 
 @traced_form("numpy.linalg.eigvalsh")
