@@ -74,3 +74,19 @@ def test_sparse_factors_give_the_hessian_and_a_true_curvature(seed):
     assert found is not None or shift < 0.5
     for point in v + rng.uniform(-0.01, 0.01, (20 if found else 0, 7)):
         assert np.linalg.eigvalsh(2 * tape.hessian(point) * np.outer(found[0], found[0]))[0] >= found[1]
+
+
+@pytest.mark.parametrize(("periods", "optimum"), [(3, 6.78328911), (8, 15.6884654)])
+def test_free_variables_that_the_binding_scenarios_leave_flat(periods, optimum):
+    size = 2 * periods
+    rows, columns = np.nonzero(np.arange(size)[:, None] // 2 > np.arange(size) // 2)
+
+    def cost(v, shocks):
+        gain = np.zeros((size, size))
+        gain[rows, columns] = v[size:]
+        orders = v[:size] + gain @ shocks
+        stock = np.cumsum((orders - 1 - shocks).reshape(periods, 2), axis=0)
+        return np.sum(stock**2) + np.sum((np.tile([0.5, 1.0], periods) * orders) ** 2)
+
+    result = em.minimax(cost, em.Reals(size + len(rows)), em.Ball(np.zeros(size), 1))
+    assert result.status == "optimal" and result.lower - 1e-6 <= optimum <= result.upper + 1e-6

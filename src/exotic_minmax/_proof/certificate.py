@@ -21,8 +21,9 @@ from exotic_minmax._proof.mint import at_least
 from exotic_minmax._proof.tangents import UNIT, at_the_dual_minimum, enclose_tangents, surrounded
 from exotic_minmax._rewrite.redundancy import without_redundancy
 
-# Numbers of variables, beyond which: sparse matrices pay; dense ones are not worth a better bound; nor any.
-_LARGE, _DEAR, _HOPELESS = 60, 300, 6000
+# Numbers of variables. Past these, sparse matrices are worth importing where dense ones have failed, and
+# then come first; dense ones are not worth a better bound, and then not any.
+_SMALL, _LARGE, _DEAR, _HOPELESS = 8, 60, 300, 6000
 
 
 def convex_bound(
@@ -50,16 +51,22 @@ def convex_bound(
 
 
 def _refined_bound(program: Program, solution: Solution, enough: float, deadline: float) -> float:
-    bound = _bound_from_weights(program, solution, enough, deadline)
-    if bound < enough <= solution.value and program.region.size <= _DEAR:
-        better = at_the_dual_minimum(program, solution) if program.region.size > _LARGE else None
-        better = better or surrounded(program, solution, enough / 2 + solution.value / 2, deadline)
-        if better is not None:
-            bound = max(bound, _bound_from_weights(program, better, enough, deadline))
-    return bound
+    size = program.region.size
+    bound = _bound_from_weights(program, solution, enough, deadline, by_curvature=size > _LARGE)
+    if not bound < enough <= solution.value or size > _DEAR:
+        return bound
+    is_due = size > _LARGE or (size > _SMALL and bound == -math.inf)
+    if is_due and (better := at_the_dual_minimum(program, solution)) is not None:
+        bound = max(bound, _bound_from_weights(program, better, enough, deadline, by_curvature=True))
+        if bound >= enough or size > _LARGE:
+            return bound
+    better = surrounded(program, solution, enough / 2 + solution.value / 2, deadline)
+    return bound if better is None else max(bound, _bound_from_weights(program, better, enough, deadline))
 
 
-def _bound_from_weights(program: Program, solution: Solution, enough: float, deadline: float) -> float:
+def _bound_from_weights(
+    program: Program, solution: Solution, enough: float, deadline: float, by_curvature: bool = False
+) -> float:
     rows, region = solution.rows.chosen(solution.held), program.region
     kinds = np.array([program.kinds[function] for function in rows.functions])
     weights = np.where(kinds == EQUALITY, solution.weights, np.maximum(solution.weights, 0))
@@ -86,10 +93,8 @@ def _bound_from_weights(program: Program, solution: Solution, enough: float, dea
     level = plane[0, 1] / share[0] if share[0] > 0 else math.inf
     level_set = LevelSet(program, solution, rows, weights, tangents, level, share[1], deadline)
     is_dear = region.size > (_DEAR if bound > -math.inf else _HOPELESS)
-    reaches = [level_set.curved_reaches(plane, moves)] * (region.size > _LARGE) + [level_set.reaches()] * (
-        not is_dear
-    )
-    for reach in itertools.chain(*reaches):
+    sparse_reaches = level_set.curved_reaches(plane, moves) if by_curvature else ()
+    for reach in itertools.chain(sparse_reaches, () if is_dear else level_set.reaches()):
         bound = max(bound, min(level, bound_within(np.clip(moves, -reach[:, None], reach[:, None]))))
         if bound >= enough:
             break
