@@ -8,6 +8,7 @@ from fractions import Fraction
 import mpmath as mp
 import numpy as np
 import pytest
+from formulas import formula
 from random_expressions import (
     ALL,
     BINARY,
@@ -16,6 +17,7 @@ from random_expressions import (
     WITH_SPECIAL,
     derivatives_in_mpmath,
     in_mpmath,
+    in_numpy,
     points_in,
     random_box,
     random_expression,
@@ -210,6 +212,23 @@ def test_a_taylor_model_holds_where_its_centre_is_at_an_end_of_the_range(name):
             box = np.array([-reach, 0.5]), np.array([reach, 0.5 + reach])
             checked += check_taylor_model(rng, expression, 2, *box, order, count=2)
     assert checked > 5
+
+
+@pytest.mark.parametrize(
+    "text", ["x", "-x", "2*x", "x*y", "x*y + x*x", "x*y - x", "sin(x)", "x*(y - 1)", "y"]
+)
+def test_an_angle_holds_numpys_value_at_zeros_of_either_sign(text):
+    corners = np.array([[0.0, -1.0], [0.0, 0.0], [0.0, 1.0]])
+    for other in ("x", "y", "x*y", "-x"):
+        sides = formula(text), formula(other)
+        angles = np.arctan2(*(in_numpy(side, corners) for side in sides))
+        lo, hi = tape_of(("arctan2", *sides), 2).enclosures_at(corners[0], corners).T
+        assert ((lo <= angles) & (angles <= hi)).all(), other
+
+
+def test_an_angle_in_the_upper_half_plane_is_not_negative():
+    tape = tape_of(formula("arctan2(2*x, y)"), 2)
+    assert tape.enclosure(np.array([0.0, -1.0]), np.ones(2)) == pytest.approx((0, math.pi))
 
 
 def test_a_taylor_model_sees_a_tiny_difference_between_large_terms():

@@ -34,7 +34,7 @@ cdef Interval ipow(Interval a, Interval p) noexcept nogil:
     return out
 
 
-# The angle lies in (-pi, pi] and is 0 at the origin: zero has no sign.
+# The angle lies in (-pi, pi] and is 0 at the origin. For the sign of a zero see `heed_negative_zeros`.
 
 cdef inline double angle(double y, double x) noexcept nogil:
     return atan2(0 if y == 0 else y, 0 if x == 0 else x)

@@ -63,3 +63,26 @@ cdef void find_fixed_faults(Tape tape) noexcept nogil:
     for i in range(tape.first_free if tape.has_tests else 0):
         if tape.op[i] > UNIT:
             tape.faults[i] = faults_of(tape, i)
+
+
+cdef void heed_negative_zeros(Tape tape, int y, int x) noexcept nogil:
+    """NumPy's angle takes -0 for a number just below 0, and so may differ by pi or 2 pi. Let the ranges say so."""
+    cdef int i, k
+    if holds_zero(tape.ranges[y]) and tape.ranges[x].lo <= 0:
+        for k in range(2):
+            i = x if k else y
+            if tape.ranges[i].lo == 0 and may_be_negative_zero(tape, i, 8):
+                tape.ranges[i].lo = -DBL_MIN
+
+
+cdef bint may_be_negative_zero(Tape tape, int i, int depth) noexcept nogil:
+    cdef int op = tape.op[i], a = tape.left[i], b = tape.right[i]
+    if op <= UNIT or op == ABS or op == SQR or not holds_zero(tape.ranges[i]):
+        return False
+    if depth == 0 or op not in (ADD, SUB, MUL, DIV, SQRT, SIN):
+        return True
+    if op == ADD or op == SUB:
+        return may_be_negative_zero(tape, a, depth - 1) and (op == SUB or may_be_negative_zero(tape, b, depth - 1))
+    if tape.ranges[a].lo < 0 or tape.ranges[b].lo < 0:
+        return True
+    return may_be_negative_zero(tape, a, depth - 1) or may_be_negative_zero(tape, b, depth - 1)

@@ -178,6 +178,8 @@ cdef class Tape:
         """Enclose one operation from its operands. True if it is defined and continuous on their ranges."""
         cdef Interval* r = self.ranges
         cdef int op = self.op[i]
+        if op == ATAN2:
+            heed_negative_zeros(self, self.left[i], self.right[i])
         if op >= ORDER_SUM:
             r[i] = LIST_OPERATIONS[op].enclose(op, self.lists[i][0], self.lists[i] + 1, r)
         else:
