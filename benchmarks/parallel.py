@@ -17,7 +17,7 @@ def ridges() -> em.Problem:
     """The largest value, 1/4, is reached on whole surfaces, which the boxes must cover."""
 
     def f(x, y):
-        wave = np.sin(2 * y[0] * y[1] + 3 * y[1] * y[2] + y[0])
+        wave = np.sin(y[0] * y[1] + 2 * y[1] * y[2] + y[0])
         return x**2 + wave - wave**2
 
     return em.Problem(f, em.Box(-1, 1), em.Box(-1, 1, size=3))

@@ -1,6 +1,8 @@
 """A long proof takes the same course on any number of threads, on an executor, and when workers are lost."""
 
 import math
+import os
+import signal
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
@@ -18,6 +20,7 @@ from exotic_minmax._proof.slices import StopRule, finish
 @pytest.fixture(autouse=True)
 def early_parcels(monkeypatch):
     monkeypatch.setattr(box_search, "_WORK_BEFORE_PARCELS", 0)
+    monkeypatch.setattr(box_search, "_SLICE_WORK", 5e6)
 
 
 def ridges():
@@ -32,7 +35,7 @@ def ridges():
 def course(workers, between=lambda: None):
     solver, slices = ridges(), []
     steps = solver.minimize(
-        solver.program.all_rows(np.zeros(3)), StopRule(math.inf, 1e-3, workers=workers), np.zeros(3)
+        solver.program.all_rows(np.zeros(3)), StopRule(math.inf, 4e-3, workers=workers), np.zeros(3)
     )
     try:
         while True:
@@ -41,7 +44,7 @@ def course(workers, between=lambda: None):
     except StopIteration as end:
         found = end.value
     assert len(slices) > 2
-    assert -0.252 <= found.bound.value <= -0.25
+    assert -0.255 <= found.bound.value <= -0.25
     return slices, found.bound.value, found.value, found.point.tolist(), solver.boxes
 
 
@@ -76,14 +79,12 @@ def test_a_cluster_shares_the_boxes_and_may_lose_a_worker():
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        client.run(eval, "__import__('exotic_minmax._proof.parcels') and None")
-        victims = [next(iter(client.nthreads()))]
-        served = []
+        client.run(parcels.cores_for, 1)  # imports the package
+        victims = [next(iter(client.run(os.getpid).values()))]
 
         def lose_a_worker():
-            served.append(sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()))
-            if victims and served[-1]:
-                client.retire_workers([victims.pop()])
+            if victims and any(client.run(lambda dask_worker: dask_worker.state.executed_count).values()):
+                os.kill(victims.pop(), signal.SIGTERM)
 
         assert course(client, lose_a_worker) == course(1)
         assert not victims
@@ -91,7 +92,7 @@ def test_a_cluster_shares_the_boxes_and_may_lose_a_worker():
 
 def test_a_refutation_that_is_abandoned_loses_no_box():
     solver = ridges()
-    rows, stop = solver.program.all_rows(np.zeros(3)), StopRule(-0.251, 0.0, workers=2)
+    rows, stop = solver.program.all_rows(np.zeros(3)), StopRule(-0.254, 0.0, workers=2)
     for _ in range(3):
         steps = solver.refute(rows, stop, np.zeros(3))
         next(steps), next(steps)

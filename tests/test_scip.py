@@ -57,7 +57,7 @@ def test_an_offset_does_not_hide_a_spike(early_scip):
     def spiked(y):
         return 1e5 + g(y) + 1.6e-5 / (2e-6 + ((y[:3] - peak[:3]) ** 2).sum())
 
-    assert solve_for(spiked, 40, time_limit=5).upper >= spiked(peak)
+    assert solve_for(spiked, 40, time_limit=2).upper >= spiked(peak)
 
 
 @pytest.mark.parametrize("fault", ["crashes", "claims too much"])

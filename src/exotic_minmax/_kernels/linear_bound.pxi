@@ -10,6 +10,10 @@ cdef double UNDERFLOW_GUARD = 1e-290  # ROUNDOFF times this exceeds the error of
 cdef double TANGENT_INSET = 1e-3  # of a range: a slope may be infinite at its end
 
 
+cdef enum:
+    MOST_LEVELS = 64  # that are tried for a nest of minima
+
+
 cdef struct Line:
     double slope
     double height  # at 0
@@ -247,7 +251,7 @@ cdef class LinearBound:
         cdef int k
         for k in range(count):
             top = smaller(top, self.turned(self.entries[k], sign).hi)
-        while taken < 1:
+        for _ in range(MOST_LEVELS):
             following = top
             for k in range(count):
                 span = self.turned(self.entries[k], sign)
@@ -257,6 +261,8 @@ cdef class LinearBound:
             if following == top:
                 return top
             level, taken = following, taken + share
+            if not taken < 1:
+                break
         return level
 
     def plane(self, Tape tape, const double[::1] lower, const double[::1] upper, const double[::1] focus, double sign):

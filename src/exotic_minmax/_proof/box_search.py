@@ -24,8 +24,8 @@ QUEUE_BYTES = 256 * 2**20
 _FIRST_WORK = 2e6
 _SLICE_WORK = 2e7
 _WORK_BEFORE_PARCELS = 3e7
-_PARCEL_WORK = 3e7  # at most: long enough to hide the cost of sending one, short enough to keep limits
-_PARCELS_SO_FAR = 32  # a parcel is at most this share of the work so far
+_PARCEL_WORK = 5e7  # at most: long enough to hide the cost of sending one, short enough to keep limits
+_PARCELS_SO_FAR = 16  # a parcel is at most this share of the work so far
 _WORK_AHEAD = 0.5  # the window's work, against that so far; it is lost if a better point ends the search
 _WIDEST_WINDOW = 64
 _DESCENDANTS = 4  # a parcel has work for about so many boxes for each that it is given
@@ -48,6 +48,7 @@ class BoxSearch:
         self._brancher = form.brancher(tapes, rows, refuting)
         self._window: deque[tuple[Parcel, Future[Outcome] | None]] = deque()
         self._lanes: Lanes | None = None
+        self._fewest = 1  # boxes in a parcel: it grows while parcels run out of them
         self.steering = Steering(math.inf, math.inf, stop.gap, stop.share, stop.target)
         self.point: Floats | None = None  # the best one found
         self.work = 0.0  # of this search
@@ -99,17 +100,17 @@ class BoxSearch:
         work = min(self._all_work / _PARCELS_SO_FAR, _PARCEL_WORK)
         width = min(int(_WORK_AHEAD * self._all_work / work), _WIDEST_WINDOW)
         most = int(work * self.boxes / self._all_work / _DESCENDANTS)
-        while self._queue.size and len(self._window) < width:
-            parcel = Parcel(
-                self._queue.split_off(1 + min(self._queue.size // width, most)), self.steering, work
-            )
-            self._window.append((parcel, None))
-            self._window[-1] = parcel, self._lanes.start(parcel)
+        while len(self._window) < width and self._queue.size >= (self._fewest if self._window else 1):
+            count = max(1 + min(self._queue.size // width, most), self._fewest)
+            parcel = Parcel(self._queue.split_off(count), self.steering, work)
+            self._window.append((parcel, self._lanes.start(parcel)))
         parcel, started = self._window[0]
         outcome = self._lanes.collect(started) or run(self._brancher, parcel, self._stop.deadline)
         self._queue.add(outcome.boxes)
         self._window.popleft()
         self._take_in(outcome)
+        was_short = outcome.work < parcel.work / 2
+        self._fewest = max(self._fewest, 2 * parcel.boxes.size) if was_short else max(self._fewest // 2, 1)
 
     def _take_in(self, outcome: Outcome) -> None:
         own, other = self.steering, outcome.steering

@@ -92,6 +92,9 @@ class GlobalSolver:
                 yield from self._take_turns(search, rows, stop, hint, refuting)
             if not self._has_ended(search, stop):
                 yield from self._advance(search, stop, math.inf)
+        except (Exception, KeyboardInterrupt):
+            self._refutation = None  # boxes may have been on their way from one queue to another
+            raise
         finally:
             boxes.recall()
         limit = (

@@ -16,7 +16,7 @@ from exotic_minmax._proof.formulation import Formulation
 if TYPE_CHECKING:
     from concurrent.futures import Future
 
-_PATIENCE = 0.3  # seconds to wait for a worker, before the parcel is run here
+_PATIENCE = 0.4  # seconds to wait for a worker, before the parcel is run here
 _ROUNDING_GAPS = 16  # no bound can be closer to the best value than a few times its rounding error
 
 

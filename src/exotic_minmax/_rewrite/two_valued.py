@@ -7,9 +7,10 @@ from collections.abc import Mapping
 
 from exotic_minmax._arrays import Indices
 from exotic_minmax._expression.graph import Graph
-from exotic_minmax._expression.operations import ADD, MUL, PAIR, SUB, UNLESS, VAR, WHEN
+from exotic_minmax._expression.operations import ADD, MUL, PAIR, SUB, UNIT, UNLESS, VAR, WHEN
 
 _SEVERAL = -1
+_LARGEST_CONSTANT = 1e6  # the rounding of a larger g(l) would swamp a small g(l + 1)
 _MOST_PARTS = 20_000  # each takes two substitutions
 
 
@@ -32,6 +33,7 @@ def affine_in_two_valued(graph: Graph, node: int, free: Indices, lower_values: M
         only[own] = places.pop() if len(places) == 1 and graph.op[own] != PAIR else _SEVERAL
         if only[own] == _SEVERAL:
             parts |= dict.fromkeys(operands)
+    large = _over_large_constants(graph, nodes)
     chosen = [
         part
         for part in (*parts, node)
@@ -39,11 +41,23 @@ def affine_in_two_valued(graph: Graph, node: int, free: Indices, lower_values: M
         and degrees[part] > 1
         and graph.op[part] not in (WHEN, UNLESS)  # a choice stays in one piece
         and not graph.may_be_undefined(part)
+        and part not in large
     ]
     changes = {
         part: _secant(graph, part, only[part], lower_values[only[part]]) for part in chosen[:_MOST_PARTS]
     }
     return graph.substitute(node, changes) if changes else node
+
+
+def _over_large_constants(graph: Graph, nodes: list[int]) -> set[int]:
+    large: set[int] = set()
+    for node in nodes:
+        if graph.op[node] > UNIT:
+            if graph.left[node] in large or graph.right[node] in large:
+                large.add(node)
+        elif abs(graph.number(node) or 0.0) > _LARGEST_CONSTANT:
+            large.add(node)
+    return large
 
 
 def _secant(graph: Graph, part: int, place: int, lower: float) -> int:
