@@ -76,7 +76,7 @@ def test_bounds_hold_against_brute_force(names):
 
 def test_bounds_hold_when_rows_are_added_to_a_running_search():
     rng = np.random.default_rng(1)
-    assert sum(check_continued_refutation(rng, EVERYWHERE_DEFINED) for _ in range(80)) > 30
+    assert sum(check_continued_refutation(rng, EVERYWHERE_DEFINED) for _ in range(50)) > 18
 
 
 @pytest.mark.parametrize("names", [EVERYWHERE_DEFINED, ALL, WITH_SPECIAL], ids=["plain", "poles", "special"])

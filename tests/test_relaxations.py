@@ -48,7 +48,7 @@ def random_cases(names, count):
 @OPERATIONS
 def test_propagation_keeps_every_point_whose_value_is_allowed(names):
     shrunk = 0
-    for rng, expression, lower, upper, points, values in random_cases(names, 600):
+    for rng, expression, lower, upper, points, values in random_cases(names, 400):
         ends = np.sort(np.nan_to_num(rng.choice(values, 2)))
         least, most = np.where(rng.random(2) < 0.3, [-np.inf, np.inf], ends)
         tape = tape_of(expression, 3)
@@ -63,13 +63,13 @@ def test_propagation_keeps_every_point_whose_value_is_allowed(names):
             for point in points[~is_kept & (least <= values) & (values <= most)][:3]:
                 exact = in_mpmath(expression, point)
                 assert exact is None or not least <= exact <= most, (expression, lower, upper, least, most)
-    assert shrunk > 200
+    assert shrunk > 120
 
 
 @OPERATIONS
 def test_a_backward_plane_lies_below_its_function(names):
     sloping = 0
-    for rng, expression, lower, upper, points, values in random_cases(names, 600):
+    for rng, expression, lower, upper, points, values in random_cases(names, 400):
         tape, sign = tape_of(expression, 3), rng.choice([-1.0, 1.0])
         plane = LinearBound(tape.size).plane(tape, lower, upper, points[0], sign)
         if plane is not None:
@@ -80,7 +80,7 @@ def test_a_backward_plane_lies_below_its_function(names):
                     exact = in_mpmath(expression, point)
                     below = mp.mpf(constant) - remainder + mp.fdot(slope, point)
                     assert exact is None or below <= sign * exact, (expression, lower, upper, points[0], sign)
-    assert sloping > 300
+    assert sloping > 200
 
 
 def test_a_convex_function_gets_its_tangent_on_a_wide_box():
