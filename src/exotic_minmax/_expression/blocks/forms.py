@@ -9,6 +9,7 @@ from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._expression.blocks.spans import Spans, as_spans
 
 MAX_ENTRIES = 30_000_000  # of one array: about 700 MB
+_DENSE = 16  # a matrix product is about so many times faster for each entry
 _CHUNK = 1 << 16  # entries at a time, so that scratch arrays stay in the cache
 
 
@@ -219,7 +220,11 @@ class Forms:
     def evaluator(self) -> Callable[[Spans], Spans]:
         """Encloses linear rows at many points, given a row for each term and a column for each point."""
         width = int(self.first.max(initial=0)) + 1
-        if len(self.first) > _CHUNK // 100 and len(self) * width <= 16 * len(self.first):
-            matrix = self.dense(np.arange(width))
-            return lambda terms: matrix @ terms[:width]
-        return lambda terms: (self.values[:, None] * terms[self.first]).sums(self.starts)
+        matrix = self.dense(np.arange(width)) if 0 < len(self) * width <= _DENSE * len(self.first) else None
+
+        def enclose(terms: Spans) -> Spans:
+            if matrix is None or terms.mid.shape[1] == 1:  # the sparse sum is exact more often
+                return (self.values[:, None] * terms[self.first]).sums(self.starts)
+            return matrix @ terms[:width]
+
+        return enclose

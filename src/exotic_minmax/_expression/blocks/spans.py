@@ -146,6 +146,14 @@ class Spans:
             mid[filled], rad[filled] = np.add.reduceat(self.mid, heads), error * (1 + 2 * EPS * (count + 2))
         return Spans(mid, rad)
 
+    def sums_of_squares(self, starts: Indices) -> Floats:
+        """Upper bounds, for runs of rows that are not empty."""
+        squares = np.square(np.abs(self.mid) + self.radius)
+        totals = (
+            squares.sum(axis=0, keepdims=True) if len(starts) == 2 else np.add.reduceat(squares, starts[:-1])
+        )
+        return totals * (1 + 2 * EPS * (np.diff(starts).max() + 4)) + _UNDERFLOW
+
     def sum(self) -> "Spans":
         """Over the first axis."""
         return self.sums(np.array([0, len(self.mid)]))[0]

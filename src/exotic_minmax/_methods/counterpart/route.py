@@ -67,6 +67,15 @@ def _holds_much_data(functions: list[Any]) -> bool:
     return False
 
 
+def _is_large(model: Model) -> bool:
+    """The general method searches Y for each constraint in each round, and slowly if Y has conditions."""
+    region = model.y_regions[0]
+    searches = len(model.for_all) + _MANY_UNCERTAIN * bool(region.conditions)
+    return len(model.graph.op) >= _MANY_NODES or (
+        region.size > 2 and region.size * searches >= _MANY_VARIABLES
+    )
+
+
 class Route:
     """`traced` gives the scalar model, which is asked for only if the arrays cannot be traced as blocks."""
 
@@ -89,7 +98,7 @@ class Route:
         self._has_tried_arrays = True
         if found is None:
             model = self.traced()
-            if model.objective is None or not (at_any_size or len(model.graph.op) >= _MANY_NODES):
+            if model.objective is None or not (at_any_size or _is_large(model)):
                 return None
             from exotic_minmax._methods.counterpart.entry import from_graph
 

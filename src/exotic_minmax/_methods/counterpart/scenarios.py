@@ -1,6 +1,7 @@
 """For a counterpart by vertices: the program on the few vertices that have been worst so far."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,15 +26,19 @@ class Scenarios:
         self.numbers: list[int] = []
         self.points: list[Floats] = []
         self._copies: list[Forms] = []
+        # Copies are made from a compact program of their own, with few groups to go through.
+        self._source = program_of(
+            counterpart.terms, counterpart.X, counterpart.objective, counterpart.for_all
+        )
         self._add(np.array([0, vertices.count - 1]))
 
     def _add(self, numbers: Indices) -> bool:
-        counterpart, terms = self.counterpart, self.counterpart.terms
+        counterpart, terms = self.counterpart, self._source.terms
         new = [number for number in dict.fromkeys(numbers.tolist()) if number not in self.numbers]
         points = counterpart.members.among(
             self.vertices.points(np.array(new, dtype=np.intp)).mid, counterpart.model.Y.region
         )
-        outputs = Forms.stacked([counterpart.objective, counterpart.for_all])
+        outputs = self._source.outputs.take(np.arange(1 + self._source.for_all))
         for k, number in enumerate(new):
             self.numbers.append(number)
             self.points.append(points.mid[:, k])
@@ -42,12 +47,16 @@ class Scenarios:
 
     def program(self) -> Program:
         """The objective is the largest of its copies. The constraints follow scenario by scenario."""
-        rows, terms = Forms.stacked(self._copies), self.counterpart.terms
+        rows, source, terms = Forms.stacked(self._copies), self._source, self._source.terms
+        X = replace(
+            source.X,
+            inequalities=source.inequalities.take(np.arange(source.for_all, len(source.inequalities))),
+        )
         is_objective = np.arange(len(rows)) % len(self._copies[0]) == 0
         objective = terms.add(
             Kind.MAX, rows.take(np.flatnonzero(is_objective)), np.array([0, len(self._copies)])
         )
-        return program_of(terms, self.counterpart.X, objective, rows.take(np.flatnonzero(~is_objective)))
+        return program_of(terms, X, objective, rows.take(np.flatnonzero(~is_objective)))
 
     def _climbed(self, heights: Callable[[Indices], Floats]) -> Indices:
         """From the latest scenarios, change one factor at a time while that helps."""

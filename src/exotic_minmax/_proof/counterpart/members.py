@@ -83,9 +83,9 @@ def slacks(conic: ConicSet, points: Spans) -> Floats:
         found.append(rows[: conic.inequalities].lower)
         heads = conic.cones[:-1]
         if len(heads):
-            tails = Spans(rows.size)
-            tails.mid[heads] = 0
-            found.append((rows[heads] - (tails * tails).sums(conic.cones).root()).lower)
+            tails = Spans(rows[heads[0] :].size)
+            tails.mid[heads - heads[0]] = 0
+            found.append((rows[heads] - Spans(tails.sums_of_squares(conic.cones - heads[0])).root()).lower)
     return np.concatenate(found)
 
 

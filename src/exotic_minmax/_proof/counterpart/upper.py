@@ -39,8 +39,8 @@ def atom_bounds(group: Atoms, arguments: Spans) -> Floats:
         return np.array([Spans(np.sort(run, axis=0)[-group.k :]).sum().upper for run in runs])
     if group.kind is Kind.NORM and len(group.ids) == len(arguments.mid):
         return arguments.size
-    squares = (arguments * arguments).sums(group.starts)
-    return (squares.root() if group.kind is Kind.NORM else squares).upper
+    squares = arguments.sums_of_squares(group.starts)
+    return Spans(squares).root().upper if group.kind is Kind.NORM else squares
 
 
 def _with_values(terms: Terms, forms: Forms, values: Spans) -> Forms:
