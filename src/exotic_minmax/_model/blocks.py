@@ -1,5 +1,6 @@
 """A problem as blocks of coefficients, traced from arrays or read off its graph."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -79,6 +80,8 @@ def _read_domain(graph: Graph, terms: Terms, regions: list[Region]) -> Domain:
 
 def read_model(model: Model, nx: int, ny: int, deadline: float) -> BlockModel:
     assert model.objective is not None
+    if model.x_regions[0].has_integers and math.ulp(0.0) in np.abs(model.graph.constants):
+        raise Unsuited("a strict inequality, which a solver's tolerance would erase between integers")
     terms = Terms(nx, ny, deadline)
     rows = read_graph(model.graph, terms, [model.objective, *model.for_all])
     X, Y = (_read_domain(model.graph, terms, regions) for regions in (model.x_regions, model.y_regions))

@@ -69,15 +69,17 @@ class Scenarios:
             np.repeat(counts, counts.clip(max=_ROWS_PER_ROUND)),
             np.array(self.numbers[-_MAX_PER_ROUND:]),
         )
-        while True:
+        for _ in range(2 * len(counts)):
             near = np.column_stack(
                 [numbers, numbers[:, None] + (digits - numbers[:, None] // units % sizes) * units]
             )
             found = heights(near.ravel()).reshape(near.shape)
-            rises = found.max(axis=1) > found[:, 0] + 1e-12 * np.abs(found[:, 0])
-            if not rises.any():
-                return numbers
-            numbers = np.where(rises, near[np.arange(len(near)), found.argmax(axis=1)], numbers)
+
+            higher = near[np.arange(len(near)), found.argmax(axis=1)]
+            if (higher == numbers).all():
+                break
+            numbers = higher
+        return numbers
 
     def examine(self, x: Floats, level: float) -> Iterator[Guarantee | None]:
         """Add vertices at which x is worse than `level`, or infeasible. A look at all gives a guarantee."""

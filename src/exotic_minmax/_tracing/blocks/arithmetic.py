@@ -284,8 +284,8 @@ ARITHMETIC: dict[Any, Callable[..., Any]] = {
     np.average: lambda trace, a, axis=None: _mean(trace, a, axis),
     np.zeros_like: lambda trace, a: trace.lifted(np.zeros(a.shape)),
     np.equal: lambda trace, a, b: Conditions(trace, [], [subtract(trace, a, b).forms]),
-    **dict.fromkeys([np.less, np.less_equal], _at_most),
-    **dict.fromkeys([np.greater, np.greater_equal], lambda trace, a, b: _at_most(trace, b, a)),
+    np.less_equal: _at_most,
+    np.greater_equal: lambda trace, a, b: _at_most(trace, b, a),
     **{
         function: functools.partial(lambda f, trace, a: f(a.index), function)
         for function in (np.shape, np.ndim, np.size)

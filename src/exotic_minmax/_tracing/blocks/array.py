@@ -200,7 +200,7 @@ class Block:
         raise AttributeError(name)
 
     __array__ = __float__ = _refuse_plain
-    __bool__ = __int__ = __ne__ = __contains__ = _refuse
+    __bool__ = __int__ = __lt__ = __gt__ = __ne__ = __contains__ = _refuse
     __add__, __radd__, __iadd__ = _operators(np.add)
     __sub__, __rsub__, __isub__ = _operators(np.subtract)
     __mul__, __rmul__, __imul__ = _operators(np.multiply)
@@ -208,8 +208,8 @@ class Block:
     __pow__, __rpow__, __ipow__ = _operators(np.power)
     __matmul__, __rmatmul__, __imatmul__ = _operators(np.matmul)
     __neg__, __abs__, __pos__ = _method(np.negative), _method(np.absolute), copy
-    __le__ = __lt__ = _method(np.less_equal)
-    __ge__ = __gt__ = _method(np.greater_equal)
+    __le__ = _method(np.less_equal)
+    __ge__ = _method(np.greater_equal)
     __eq__ = _method(np.equal)
     sum, mean, max, min, dot = map(_method, (np.sum, np.mean, np.max, np.min, np.dot))
     ravel, squeeze, cumsum, clip = map(_method, (np.ravel, np.squeeze, np.cumsum, np.clip))

@@ -35,9 +35,9 @@ def _run(
         arrange(Block(trace, [Forms.terms(np.arange(first, first + size))], np.arange(size)))
         for arrange, first, size in arguments
     ]
-    inequalities, equalities = [], []
+    twins, inequalities, equalities = BlockTwins(trace), [], []
     try:
-        for leaf in _leaves(BlockTwins(trace).of(function)(*values)):
+        for leaf in _leaves(twins.of(function)(*values)):
             if compares and type(leaf) is Conditions and leaf.trace is trace:
                 inequalities += leaf.inequalities
                 equalities += leaf.equalities
@@ -49,8 +49,8 @@ def _run(
         if isinstance(trace.failure, TooLarge) and trace.longest > MAX_NODES:  # so is it for the graph
             raise InputError(str(trace.failure)) from None
         raise trace.failure or Unsuited(f"it raised {type(error).__name__}") from None
-    if trace.failure or refusals.get():
-        raise trace.failure or Unsuited("it caught a refusal")
+    if trace.failure or refusals.get() or twins.habits.catches or twins.habits.asks_identity:
+        raise trace.failure or Unsuited("it may take another way on numbers")
     return trace.terms.settled(Forms.stacked(inequalities)), trace.terms.settled(Forms.stacked(equalities))
 
 
