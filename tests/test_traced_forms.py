@@ -10,6 +10,7 @@ import pytest
 import scipy.fft
 import scipy.integrate
 import scipy.linalg
+import scipy.optimize
 from scipy import interpolate, signal, sparse, special, stats
 from scipy.spatial import distance
 from tracing_checks import assert_same, digest, has_choices, traced
@@ -398,6 +399,7 @@ def test_kinks_stay_kinks(f):
         (lambda x, y: scipy.integrate.solve_ivp(lambda t, s: -x[0] * s, (0, 1), [1.0]).y, "solve_ivp"),
         (lambda x, y: np.sqrt((x + 0j) / -2), "branch cut"),
         (lambda x, y: np.transpose(FRAME * x)[7], "table"),
+        (lambda x, y: scipy.optimize.brentq(lambda t: t**3 + t - x[0], -2, 2), "scipy.optimize.brentq"),
         (lambda x, y: special.j0(x), "scipy.special.j0"),
         (lambda x, y: scipy.integrate.quad(math.sin, 0, x[0])[0], "scipy.integrate.quad"),
         (lambda x, y: stats.gamma(2).cdf(x), "distribution"),

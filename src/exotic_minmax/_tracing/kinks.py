@@ -8,7 +8,7 @@ from exotic_minmax._expression.operations import ABS, ADD, CONST, DIV, MAX, MIN,
 from exotic_minmax._tracing.logic import Condition, Test, is_number, join, negation, truth
 from exotic_minmax._tracing.ranges import Ranges
 
-_MOST_STEPS = 200  # of multiplying out; both branches of a kink are a few steps from its condition
+_MOST_STEPS = 24  # of multiplying out; both branches of a kink are a few steps from its condition
 _MOST_SEGMENTS = 4  # in a nest of kinks, each level doubles the search
 
 _Exact = Fraction | int
@@ -126,7 +126,7 @@ def _common_ratio(pairs: list[_Pair]) -> Fraction | None:
     if not pairs or not all(second for _, second in pairs):
         return None
     ratio = Fraction(pairs[0][0]) / pairs[0][1]
-    return ratio if all(first == ratio * second for first, second in pairs) else None
+    return ratio if all(first == ratio * second for first, second in reversed(pairs)) else None
 
 
 def _linear_terms(graph: Graph, node: int) -> list[tuple[int, _Exact]]:

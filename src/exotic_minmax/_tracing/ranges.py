@@ -11,6 +11,7 @@ from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.graph import Graph
 
+_MOST_WORK = 20_000_000  # nodes enclosed; asking at each step of a long recurrence is quadratic
 _TESTS = {ops.AT_MOST, ops.BELOW}
 _KEEP_WHOLE = {ops.ADD, ops.SUB, ops.MUL, ops.NEG, ops.ABS, ops.SQR, ops.MAX, ops.MIN}
 _KEEP_WHOLE |= {ops.WHEN, ops.UNLESS, ops.SELECT}
@@ -36,6 +37,7 @@ class Ranges:
         self.graph, self.sets = graph, [boxes for boxes in sets if len(boxes) and len(boxes[0].places)]
         self._width = max([width, *(int(boxes[0].places[-1]) + 1 for boxes in self.sets)])
         self._known: dict[int, tuple[float, float, bool]] = {}
+        self._work = 0
         self.is_consulted = False  # has anything hung on where a value is NaN?
 
     @cached_property
@@ -55,7 +57,10 @@ class Ranges:
 
     def _enclose(self, node: int) -> tuple[float, float, bool]:
         if node not in self._known:
+            if self._work > _MOST_WORK and self.graph.op[node] > ops.UNIT:
+                return -math.inf, math.inf, False
             tape = self.graph.tape(node)
+            self._work += tape.size
             self._known[node] = *tape.enclosure(*self.hull), tape.defined
         return self._known[node]
 

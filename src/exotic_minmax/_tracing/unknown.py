@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._errors import InputError
+from exotic_minmax._expression.graph import OutOfTime
 from exotic_minmax._tracing.arrays import (
     SymbolArray,
     as_symbols,
@@ -80,10 +81,14 @@ def out_of_sight(name: str, recorder: Recorder, has_complex: bool = False) -> It
     is_transparent = name.rpartition(".")[2] in _MAPPING
     try:
         yield
-    except InputError:
+        if refusals.get([])[earlier:]:  # the library has caught it
+            raise refusals.get([])[earlier]
+    except (InputError, OutOfTime):
         raise
-    except (Untraceable, TypeError, AttributeError, ValueError) as error:
-        if is_transparent or (isinstance(error, ValueError) and not refusals.get([])[earlier:]):
+    except Exception as error:
+        if is_transparent or not (
+            refusals.get([])[earlier:] or isinstance(error, TypeError | AttributeError)
+        ):
             raise
         del refusals.get([])[earlier:]
         raise NeedsFilling(f"it calls {name}, which has no traced form") from error
