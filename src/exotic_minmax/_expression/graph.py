@@ -251,10 +251,6 @@ class Graph:
         """An operation on a list of two or more nodes."""
         return self._node(op, self.bundle(nodes[:-1]), nodes[-1])
 
-    def operands(self, node: int) -> list[int]:
-        op, a, b = self.op[node], self.left[node], self.right[node]
-        return self.entries(a) + self.entries(b) if op >= ORDER_SUM else [a, b][: arity(op)]
-
     def in_order(self, nodes: Sequence[int]) -> list[int]:
         """The entries in rising order. A sum of neighbours becomes one node, whose curvature is known."""
         bundle = self.bundle(nodes)
