@@ -1,10 +1,12 @@
 """Robust counterparts: their brackets against an independent solver, and the calls that users make."""
 
+import dataclasses
 import itertools
 
 import numpy as np
 import pytest
 from random_robust import DECISIONS, SETS, boundary, constraints, least_over, objectives
+from scipy.optimize import brentq, linprog
 
 import exotic_minmax as em
 from exotic_minmax._methods.counterpart import entry
@@ -54,8 +56,92 @@ def random_programs():
     ]
 
 
-@pytest.mark.parametrize(
-    ("seed", "name", "kind", "decisions"), random_programs()[::7] + random_programs()[3::11]
-)
+@pytest.mark.parametrize(("seed", "name", "kind", "decisions"), random_programs()[::5])
 def test_random_programs(seed, name, kind, decisions):
     check_random_program(seed, name, kind, decisions)
+
+
+def portfolio(assets=250, **options):
+    rng = np.random.default_rng(1)
+    ranges = rng.uniform(0.05, 0.4, assets)
+    means = 0.02 + 0.2 * ranges + rng.normal(0, 0.01, assets)
+    Y = em.Box(0, 1, size=assets, integer=options.pop("integer", False)).where(lambda z: z.sum() <= 5)
+    # By duality the optimum is the least level to which the budget can push all returns down.
+    level = brentq(lambda t: np.maximum(means - t, 0) @ (1 / ranges) - 5, 0, 1, xtol=1e-15)
+    return em.Problem(
+        lambda w, z: (means - ranges * z) @ w, em.Simplex(assets), Y, maximize=True, **options
+    ), level
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_large_problem_goes_to_its_counterpart(integer):
+    problem, optimum = portfolio(integer=integer)
+    result = em.solve(problem)
+    assert (result.status, result.proof, result.method) == ("optimal", "interval", "counterpart")
+    assert result.lower <= optimum <= result.upper
+    assert em.verify(problem, em.Result.from_json(result.to_json()))
+    assert not em.verify(problem, dataclasses.replace(result, upper=optimum - 1e-8))
+    assert not em.verify(problem, dataclasses.replace(result, lower=optimum + 1e-8, upper=optimum + 2e-8))
+    even = em.worst_case(problem, np.full(250, 1 / 250))
+    assert even.status == "optimal" and even.upper < optimum and em.verify(problem, even)
+
+
+def test_infeasibility_is_proved():
+    problem, _ = portfolio(for_all=lambda w, z: z @ w <= 0.019)  # the five largest weights make at least 0.02
+    result = em.solve(problem)
+    assert (result.status, result.details["infeasibility_proof"]) == ("infeasible", "interval")
+    assert em.verify(problem, result)
+    assert em.solve(portfolio(for_all=lambda w, z: z @ w <= 0.021)[0]).status == "optimal"
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_integer_decisions(order):
+    rng = np.random.default_rng(3)
+    values, weights = rng.uniform(1, 5, 10), rng.uniform(2, 3, 10)
+    X, Y = em.Box(0, 1, size=10, integer=True), em.Reals(10).where(lambda z: np.linalg.norm(z, order) <= 0.4)
+    problem = em.Problem(lambda x, z: -values @ x, X, Y, for_all=lambda x, z: (weights * (1 + z)) @ x <= 13)
+    choices = np.array([*itertools.product((0, 1), repeat=10)]) * weights
+    fits = choices.sum(axis=1) + 0.4 * np.linalg.norm(choices, {1: np.inf, 2: 2}[order], axis=1) <= 13
+    result = by_counterpart(problem)
+    assert (result.status, result.proof) == ("optimal", "solver")
+    assert result.lower <= -(choices / weights @ values)[fits].max() <= result.upper
+
+
+def test_a_long_sum_of_residuals_is_solved_by_samples():
+    """The data are symmetric about a line, so that line is best, and the bias only moves its residuals."""
+    t, noise = np.random.default_rng(4).normal(size=(2, 1500))
+    table, target = np.tile(np.column_stack([t, np.ones(1500)]), (2, 1)), np.r_[2 * t + noise, 2 * t - noise]
+    result = em.minimax(lambda w, bias: np.abs(table @ w + bias - target).mean(), em.Reals(2), (-0.3, 0.3))
+    assert (result.status, result.proof, result.method) == ("optimal", "interval", "counterpart")
+    assert result.lower <= np.maximum(np.abs(noise), 0.3).mean() <= result.upper
+
+
+def test_columns_in_uneven_units():
+    units = np.resize([1e5, 1e-5], 40)
+    A = np.random.default_rng(1).normal(size=(12, 40))
+    optimum = linprog(
+        np.eye(41)[40], np.c_[A, -np.ones(12)], np.zeros(12), bounds=[(-1, 1)] * 40 + [(None, None)]
+    ).fun
+    result = by_counterpart(
+        em.Problem(lambda x, y: y @ (A * units) @ x, em.Box(-1 / units, 1 / units), em.Simplex(12))
+    )
+    assert (result.status, result.proof) == (
+        "optimal",
+        "interval",
+    ) and result.lower <= optimum <= result.upper
+
+
+def test_an_array_past_the_limit_is_refused():
+    wide = np.broadcast_to(1.0, (40_000, 1000))
+    with pytest.raises(em.InputError, match="30,000,000 coefficients"):
+        em.minimax(lambda x, y: ((wide + y) @ x).max(), em.Simplex(1000), em.Box(0, 1, size=1000))
+
+
+def test_a_problem_that_is_not_convex_has_no_counterpart():
+    box = em.Box(-1, 1, size=3)
+    for f in (
+        lambda x, y: -np.abs(x - y).sum(),
+        lambda x, y: y @ np.abs(x),
+        lambda x, y: np.abs(np.abs(x) - 1).sum(),
+    ):
+        assert entry.from_arrays(new_run(em.Problem(f, box, box), {})) is None
