@@ -11,7 +11,6 @@ from exotic_minmax._expression.operations import ADD, MUL, PAIR, SUB, UNIT, UNLE
 
 _SEVERAL = -1
 _LARGEST_CONSTANT = 1e6  # the rounding of a larger g(l) would swamp a small g(l + 1)
-_MOST_PARTS = 20_000  # each takes two substitutions
 
 
 def affine_in_two_valued(graph: Graph, node: int, free: Indices, lower_values: Mapping[int, float]) -> int:
@@ -43,10 +42,21 @@ def affine_in_two_valued(graph: Graph, node: int, free: Indices, lower_values: M
         and not graph.may_be_undefined(part)
         and part not in large
     ]
-    changes = {
-        part: _secant(graph, part, only[part], lower_values[only[part]]) for part in chosen[:_MOST_PARTS]
-    }
-    return graph.substitute(node, changes) if changes else node
+    if not chosen:
+        return node
+    first, second = (_values_at(graph, chosen, lower_values, step) for step in (0, 1))
+    changes = {}
+    for part, at_first, at_second in zip(chosen, first, second, strict=True):
+        step = graph.binary(SUB, graph.variable(only[part]), graph.constant(lower_values[only[part]]))
+        changes[part] = graph.binary(
+            ADD, at_first, graph.binary(MUL, graph.binary(SUB, at_second, at_first), step)
+        )
+    return graph.substitute(node, changes)
+
+
+def _values_at(graph: Graph, parts: list[int], lower_values: Mapping[int, float], step: int) -> list[int]:
+    values = {graph.variable(place): graph.constant(lower + step) for place, lower in lower_values.items()}
+    return graph.entries(graph.substitute(graph.bundle(parts), values))
 
 
 def _over_large_constants(graph: Graph, nodes: list[int]) -> set[int]:
@@ -58,12 +68,3 @@ def _over_large_constants(graph: Graph, nodes: list[int]) -> set[int]:
         elif abs(graph.number(node) or 0.0) > _LARGEST_CONSTANT:
             large.add(node)
     return large
-
-
-def _secant(graph: Graph, part: int, place: int, lower: float) -> int:
-    variable = graph.variable(place)
-    first, second = (
-        graph.substitute(part, {variable: graph.constant(value)}) for value in (lower, lower + 1)
-    )
-    step = graph.binary(SUB, variable, graph.constant(lower))
-    return graph.binary(ADD, first, graph.binary(MUL, graph.binary(SUB, second, first), step))
