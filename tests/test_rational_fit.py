@@ -183,3 +183,25 @@ def test_noise_that_draws_a_pole_still_gets_a_proved_fit():
         y = np.log1p(t) + rng.normal(0, 0.1, 100)
         result = em.fit(t, y, 4, denominator=4)
         assert result.lower <= abs(y - result(t)).max() <= result.upper < 0.4
+
+
+def test_a_limit_at_zero_over_zero():
+    result = em.fit(lambda t: (1 - math.cos(t)) / t**2, (0, 2), 2, denominator=2)
+    t = np.linspace(0.01, 2, 200)
+    assert (
+        result.status == "optimal"
+        and 0 < abs((1 - np.cos(t)) / t**2 - result(t)).max() <= result.upper < 1e-4
+    )
+
+
+def test_a_black_box_keeps_to_max_evals():
+    calls = []
+    result = em.fit(
+        lambda t: calls.append(float(t)) or math.exp(t),
+        (0, 1),
+        2,
+        denominator=2,
+        black_box=True,
+        max_evals=2000,
+    )
+    assert result.status == "budget" and len(calls) <= 2000

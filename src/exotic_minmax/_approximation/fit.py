@@ -10,9 +10,10 @@ import numpy as np
 from exotic_minmax._approximation.approximants import Ratio, Series
 from exotic_minmax._approximation.bases import Basis, Chebyshev, Powers, exponents_for
 from exotic_minmax._approximation.fit_result import Fit
+from exotic_minmax._approximation.function_target import FunctionTarget
 from exotic_minmax._approximation.functions import Formula
 from exotic_minmax._approximation.linear_fitting import LinearFitting
-from exotic_minmax._approximation.targets import DataTarget, FunctionTarget, Target
+from exotic_minmax._approximation.targets import DataTarget, Target
 from exotic_minmax._errors import InputError, shorten
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.entry import solving

@@ -13,7 +13,6 @@ from exotic_minmax._tracing.parser import Source, free_names, parse
 from exotic_minmax._tracing.vocabulary import RESERVED_NAMES
 
 _BATCH = 1 << 14
-_AGREEMENTS = 5
 
 
 class Formula:
@@ -50,7 +49,6 @@ class UserFunction:
     def __init__(self, given: Any, role: str, variables: Sequence[str], is_scalar: bool) -> None:
         self.role, self.variables, self._is_scalar = role, variables, is_scalar
         self._constant = float(given) if isinstance(given, int | float) else None
-        self._agreements = 0
         self.calls = 0  # at points, made here
         parts = given if isinstance(given, list | tuple) else [given]
         self._parts = [self._on_vector(part) for part in parts]
@@ -95,18 +93,8 @@ class UserFunction:
                 raise InputError(f"{self.role} gives {len(rows[-1])} numbers at {self.describe(point)}.")
         return np.array(rows)
 
-    def table(self, points: Floats, trusting: bool = False) -> Floats:
-        """The same, from calls on whole arrays where those agree with single calls.
-
-        A search may be `trusting`: it compares no more once they have often agreed.
-        """
-        if (
-            trusting
-            and self._agreements >= _AGREEMENTS
-            and (table := self._on_arrays(points, False)) is not None
-        ):
-            self.calls += len(points)
-            return table
+    def table(self, points: Floats) -> Floats:
+        """The same, from calls on whole arrays where those agree with single calls."""
         if self._constant is not None:
             return np.full((len(points), 1), self._constant)
         batches = (points[start : start + _BATCH] for start in range(0, len(points), _BATCH))
@@ -123,10 +111,7 @@ class UserFunction:
                     and table.shape[1] == expected.shape[1]
                     and _agree(table[probes], expected)
                 ):
-                    self.calls, self._agreements = (
-                        self.calls + len(points),
-                        self._agreements + (not is_column),
-                    )
+                    self.calls += len(points)
                     return table
         return self.at_each(points)
 

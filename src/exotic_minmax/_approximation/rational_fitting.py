@@ -11,9 +11,10 @@ from exotic_minmax._approximation.approximants import Ratio
 from exotic_minmax._approximation.bases import Powers
 from exotic_minmax._approximation.fit_result import Fit
 from exotic_minmax._approximation.fitting import BELOW_ROUNDING, CUT_SHORT, NEEDLESS_TERMS, Fitting
+from exotic_minmax._approximation.function_target import FunctionTarget
 from exotic_minmax._approximation.rational_archive import Archive
 from exotic_minmax._approximation.rational_forms import forms_of
-from exotic_minmax._approximation.targets import DataTarget, FunctionTarget, Target
+from exotic_minmax._approximation.targets import DataTarget, Target
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._kernels.core import clock
@@ -34,6 +35,7 @@ from exotic_minmax._search.rational_ladder import Ladder
 _SEARCH_SHARE = 0.2  # of the tolerance
 _NOISE = 16  # roundoffs of the largest value: what evaluating f and a ratio in doubles leaves (measured)
 _MOST_SEARCHES = 8  # each later one has a peak or a pole that only the proof had found
+_CALLS_FOR_A_WARNING, _PROBING_CALLS = 8, 5
 _NEARLY_LEVEL = 1e-3  # peaks within this share of the highest are stated as worst cases
 _UNPROVED = (
     "This function has no pole and its error is proved, but not that none of its type does better. "
@@ -47,6 +49,7 @@ _NO_POWERS = {
 
 class RationalFitting(Fitting, Method):
     name = "differential correction"
+    archive: Archive | None
 
     def __init__(
         self, target: Target, degrees: tuple[int, int], error: str, options: dict[str, Any], started: float
@@ -60,21 +63,27 @@ class RationalFitting(Fitting, Method):
         self.run = Run(
             self._sizes, Options.from_keywords(options | watch if "callback" in options else options)
         )
-        self.domain = _domain_of(target, sum(degrees) + 2)
+        self.is_traced, self.archive = self._screen(), None
+        try:
+            self._begin()
+        except Stop:
+            raise InputError("max_evals leaves no room for the first grid of a rational fit.") from None
+
+    def _begin(self) -> None:
+        self.domain = self._domain(sum(self.degrees) + 2)
         self.size = float(np.abs(self.domain.start.weights * self.domain.start.values).max()) or 1.0
         self.noise = _NOISE * ROUNDOFF * self.size
-        self.aim = self.atol = options.get("atol", 4 * self.noise)
+        self.aim = self.atol = self.options.get("atol", 4 * self.noise)
         self.ladder = Ladder(self.domain, self._gap, self.noise, lambda: self.run.pause(self._evaluations()))
-        self.archive = None
-        if "checkpoint" in options:
-            self.archive = Archive(options["checkpoint"], degrees, self.domain.start)
+        if "checkpoint" in self.options:
+            self.archive = Archive(self.options["checkpoint"], self.degrees, self.domain.start)
             self.ladder.offer(self.archive.resumed(self.ladder.best.r))
 
     def _gap(self, error: float) -> float:
         return max(_SEARCH_SHARE * (self.rtol * error + self.aim), self.noise / 4)
 
     def finished(self, form: str | None) -> Fit:
-        is_traced, ladder = self._screen(), self.ladder
+        is_traced, ladder = self.is_traced, self.ladder
         for _ in range(_MOST_SEARCHES):
             searched = self.run.drive(self)
             result, missed = self._unproved(searched, form), None
@@ -92,15 +101,37 @@ class RationalFitting(Fitting, Method):
 
     def _screen(self) -> bool:
         """Can anything be proved? The solver says where f is undefined, and warns if it is a black box."""
-        if isinstance(self.target, DataTarget):
+        if not isinstance(self.target, FunctionTarget):
             return True
-        options = {name: self.options.get(name) for name in ("black_box", "max_evals", "time_limit")}
+        self.target.sample(0)  # checks the values and the weights
+        options = {name: self.options.get(name) for name in ("black_box", "time_limit")}
+        if options["black_box"] or self._sizes._model().objective is None:
+            options["max_evals"] = _CALLS_FOR_A_WARNING
+            self.run.lift_default_limit()
         with self.target.in_own_words():
             found = worst_case(self._sizes, 0.0, rtol=1.0, **options)
         self.solver_calls += found.nfev
-        if found.upper == math.inf and found.status == "converged":
-            self.run.lift_default_limit()
         return found.upper < math.inf
+
+    def _domain(self, unknowns: int) -> Domain:
+        if isinstance(self.target, FunctionTarget):
+            return Intervals(self.target.survey.intervals(), unknowns, self._measure)
+        assert isinstance(self.target, DataTarget)
+        points, values, weights = self.target.rows()
+        if len(np.unique(points[weights > 0])) < unknowns - 1:
+            raise InputError(f"This type needs at least {unknowns - 1} different rows whose weight is not 0.")
+        return Rows(Grid(points[:, 0], values, weights), unknowns)
+
+    def _measure(self, points: Floats) -> Grid:
+        """By the trace if there is one, which keeps its digits near a 0/0."""
+        assert isinstance(self.target, FunctionTarget)
+        if self.is_traced and np.isfinite(traced := self.target.traced_at(points)).all():
+            self.solver_calls += len(points)
+            return Grid(points, *traced)
+        if self._evaluations() + len(points) + _PROBING_CALLS > self.options.get("max_evals", math.inf):
+            raise Stop("budget")
+        _, values, weights = self.target.measured(points[:, None])
+        return Grid(points, values, np.abs(weights))
 
     def _evaluations(self) -> int:
         return self.solver_calls + self.target.calls
@@ -148,7 +179,7 @@ class RationalFitting(Fitting, Method):
         rounding, fitted = min(found, key=lambda pair: pair[0])
         if not np.isfinite([*fitted.coefficients, *fitted.denominator.coefficients]).all():
             raise InputError("The coefficients are too large for double precision. Rescale the variable.")
-        self.settle_atol(32 * self.noise + 4 * rounding, self.size, best.error)
+        self.settle_atol(32 * (self.noise + rounding), self.size, best.error)
         return fitted
 
     def _proved(self, result: Fit) -> tuple[Fit, Floats | None]:
@@ -176,19 +207,3 @@ class RationalFitting(Fitting, Method):
             for r, peaks in self.ladder.decisive(self.degrees)
         ]
         return least_rational_error(witnesses, self.domain.intervals, self.degrees, self.deadline)
-
-
-def _domain_of(target: Target, unknowns: int) -> Domain:
-    if isinstance(target, DataTarget):
-        points, values, weights = target.rows()
-        if len(np.unique(points[weights > 0])) < unknowns - 1:
-            raise InputError(f"This type needs at least {unknowns - 1} different rows whose weight is not 0.")
-        return Rows(Grid(points[:, 0], values, weights), unknowns)
-    assert isinstance(target, FunctionTarget)
-    target.sample(0)  # checks the weights
-
-    def measure(points: Floats) -> Grid:
-        _, values, weights = target.measured(points[:, None])
-        return Grid(points, values, np.abs(weights))
-
-    return Intervals(target.survey.intervals(), unknowns, measure)

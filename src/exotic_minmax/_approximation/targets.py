@@ -1,34 +1,29 @@
-"""What a fit approximates: a function on a set, or data."""
+"""What a fit approximates, and its plainest kind: rows of data."""
 
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from exotic_minmax._api import worst_case
 from exotic_minmax._approximation.approximants import Approximant, Terms
-from exotic_minmax._approximation.bases import Basis, Custom, Powers, Tabulated
+from exotic_minmax._approximation.bases import Basis, Custom, Tabulated
 from exotic_minmax._approximation.functions import Formula, UserFunction
-from exotic_minmax._approximation.survey import Survey, flattened
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
-from exotic_minmax._expression.graph import ZERO
-from exotic_minmax._kernels.core import Tape
 from exotic_minmax._model.given import as_numbers
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
-from exotic_minmax._model.sets import Named, Points, Reals, Set, as_set
+from exotic_minmax._model.sets import Points, Reals, Set
 from exotic_minmax._proof.bound import Bound
-from exotic_minmax._proof.fits import largest_of, largest_on_boxes, largest_rounding
+from exotic_minmax._proof.fits import largest_rounding
 
 Sample = tuple[Floats, Floats, Floats]  # rows of points, the values there, and the weights of their errors
 Size = Callable[[Any, Any, Terms], Any]  # something to weigh, from the decision, the value and the terms
-_DRAWN = 4000
-_BESIDE = 1e-6  # of the way to the next sample: where a 0/0 shows whether it has values around it
+DRAWN = 4000
 
 
 class Target:
@@ -106,7 +101,7 @@ class Target:
         raise NotImplementedError
 
 
-def _one_column(function: UserFunction, table: Floats, points: Floats) -> Floats:
+def one_column(function: UserFunction, table: Floats, points: Floats) -> Floats:
     if table.shape[1] != 1:
         raise InputError(
             f"{function.role} must give one number, but gives {table.shape[1]} at "
@@ -115,95 +110,12 @@ def _one_column(function: UserFunction, table: Floats, points: Floats) -> Floats
     return function.require_finite(table, points)[:, 0]
 
 
-def _require_no_negative(weights: Floats, place: Callable[[int], str]) -> None:
+def require_no_negative(weights: Floats, place: Callable[[int], str]) -> None:
     if weights.min() < 0 or not weights.any():
         k = int(weights.argmin())
         raise InputError(
             f"The weight is {weights[k]:g} at {place(k)}. Weights must be at least 0, and not all 0."
         )
-
-
-class FunctionTarget(Target):
-    def __init__(self, f: Any, on: Any, weight: Any, relative: bool, variables: Sequence[str] | None) -> None:
-        self.set: Set = as_set(on)
-        if variables is None and isinstance(f, Formula):
-            variables = sorted(f.names) or None
-        super().__init__(self.set.size, self.set._scalar, variables, relative)
-        self.survey = Survey(self.set)
-        self.lower, self.upper, self.anchor = self.survey.lower, self.survey.upper, self.survey.anchor
-        self.f = self.function(f, "The function")
-        self.weight = self.function(1.0 if weight is None else weight, "The weight")
-        self._name = self.variables[0] if self.set.size == 1 else "t"
-
-    @property
-    def calls(self) -> int:
-        return self.f.calls
-
-    def sample(self, count: int) -> Sample:
-        found = [self.measured(points) for points in self.survey.pieces(4 * count + 17)]
-        points, values, weights = map(np.concatenate, zip(*found, strict=True))
-        _require_no_negative(weights, lambda k: self.f.describe(points[k]))
-        return points, values, weights
-
-    def measured(self, points: Floats) -> Sample:
-        """A lone point at which f is NaN moves aside. Whether f has a limit there is for the proof to say."""
-        table = self.f.table(points, trusting=True)
-        gaps = np.flatnonzero(np.isnan(table).any(axis=1))
-        if len(gaps):
-            beside = points[gaps] + _BESIDE * (
-                points[np.where(gaps, gaps - 1, 1 % len(points))] - points[gaps]
-            )
-            values = self.f.table(beside)
-            if np.isfinite(values).all():
-                points = points.copy()
-                points[gaps], table[gaps] = beside, values
-        values = _one_column(self.f, table, points)
-        weights = _one_column(self.weight, self.weight.table(points, trusting=True), points)
-        if self.relative and not values.all():
-            place = self.f.describe(points[np.abs(values).argmin()])
-            raise InputError(f"A relative error is undefined at {place}, where the function is 0.")
-        return points, values, weights / np.abs(values) if self.relative else weights
-
-    def problem(self, size: Size, X: Set, basis: Basis) -> Problem:
-        def weighted(x: Any, y: dict[str, Any]) -> Any:
-            t = self.point_of(y)
-            value = self.f(t)[0]
-            error = size(x, value, lambda basis: basis.terms(t)) * self.weight(t)[0]
-            return abs(error / value if self.relative else error)
-
-        return Problem(weighted, X, Named({self._name: self.set}))
-
-    def point_of(self, scenario: Any) -> Floats:
-        return flattened(scenario[self._name])
-
-    @cached_property
-    def _tapes(self) -> list[Tape]:
-        """Of the value, and of the weight of its error."""
-        value = Problem(lambda _, y: self.f(flattened(y))[0], Reals(), self.set)
-        weight = self.problem(lambda *_: 1.0, Reals(), Powers([(0,)]))
-        models = [problem._model() for problem in (value, weight)]
-        if (failed := next((model for model in models if model.objective is None), None)) is not None:
-            raise InputError(f"The function cannot be traced alone: {failed.untraced_because}.")
-        return [model.graph.tape(model.objective or ZERO, np.array([1])) for model in models]
-
-    def enclosed(self, points: Floats, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        values, weights = (tape.enclosures_at(np.zeros(2), points[:, None].copy()) for tape in self._tapes)
-        return values, weights[:, 0]
-
-    def largest_rounding(self, fitted: Approximant, enough: float, seconds: float) -> Bound:
-        problem = self.problem(lambda _, value, terms: fitted.rounding(terms), Reals(), fitted.basis)
-        if (plain := largest_on_boxes(problem._model())).value <= enough:
-            return plain
-        return largest_of(worst_case(problem, 0.0, rtol=1.0, atol=1e-300, time_limit=seconds))
-
-    def errors(self, fitted: Approximant) -> tuple[Floats, Floats]:
-        rows = []
-        for piece in self.survey.pieces(max(_DRAWN // 2, 20 * fitted.basis.size)):
-            points, values, weights = self.measured(piece)
-            rows.append(np.column_stack([points, weights * (values - fitted.values_at(points))]))
-            rows.append(np.full((1, points.shape[1] + 1), np.nan))
-        joined = np.concatenate(rows[:-1])
-        return joined[:, :-1], joined[:, -1]
 
 
 def _unmasked(given: Any, name: str, dimensions: Sequence[int]) -> tuple[Floats, Any]:
@@ -234,8 +146,8 @@ class DataTarget(Target):
         points, values, weights = points[rows], values[rows], weights[rows]
         if is_function and weight is not None:
             function = self.function(weight, "The weight")
-            weights = _one_column(function, function.table(points), points)
-        _require_no_negative(weights, lambda k: f"row {rows[k]}")
+            weights = one_column(function, function.table(points), points)
+        require_no_negative(weights, lambda k: f"row {rows[k]}")
         if relative and not values.all():
             raise InputError(
                 f"A relative error is undefined at y[{rows[np.abs(values).argmin()]}], which is 0."
@@ -288,7 +200,7 @@ class DataTarget(Target):
     def errors(self, fitted: Approximant) -> tuple[Floats, Floats]:
         """Of many rows, the highest and the lowest in each stretch."""
         errors = self.rows()[2] * (self.values - fitted.values_at(self.points))
-        step = math.ceil(2 * len(errors) / _DRAWN)
+        step = math.ceil(2 * len(errors) / DRAWN)
         kept = np.unique(
             [
                 start + pick(errors[start : start + step])
