@@ -193,7 +193,12 @@ class Forms:
 
     def weighted(self, rows: Indices, weights: Spans, targets: Indices, count: int) -> "Forms":
         """Add weights[k] times row rows[k] to row targets[k] of the result."""
-        return self.take(rows).scaled(weights).summed(targets, count)
+        pieces = len(rows) * len(self.first) // (len(self) * _CHUNK + 1) + 1
+        if pieces == 1 or count > _CHUNK // 16:
+            return self.take(rows).scaled(weights).summed(targets, count)
+        runs = np.array_split(np.arange(len(rows)), pieces)
+        parts = [self.take(rows[run]).scaled(weights[run]).summed(targets[run], count) for run in runs]
+        return Forms.stacked(parts).summed(np.tile(np.arange(count), pieces), count)
 
     def combined(self, table: "Forms") -> "Forms":
         """Put row t of a table in the place of each term t of linear rows."""
@@ -215,7 +220,11 @@ class Forms:
 
     def enclosure(self, terms: Spans) -> Spans:
         """Of linear rows, at one value for each term."""
-        return (self.values * terms[self.first]).totals(self.rows, len(self))
+        pieces = min(len(self.first) // _CHUNK + 1, len(self))
+        parts = [self] if pieces < 2 else map(self.take, np.array_split(np.arange(len(self)), pieces))
+        return Spans.joined(
+            [(part.values * terms[part.first]).totals(part.rows, len(part)) for part in parts]
+        )
 
     def evaluator(self) -> Callable[[Spans], Spans]:
         """Encloses linear rows at many points, given a row for each term and a column for each point."""

@@ -132,7 +132,10 @@ class Rounds:
         is_close = solution.guarantee.is_feasible and overlooked <= _CLOSE * self.options.tolerance(
             solution.cost
         )
-        return is_close or not self.working.grow(solution.evaluation, solution.epigraphs.is_reached)
+        # Outdated bundles can have the right value and the wrong slope.
+        return (is_close and not self.working.bundles) or not self.working.grow(
+            solution.evaluation, solution.epigraphs.is_reached
+        )
 
     def relaxed(self, effort: Effort) -> Iterator[Solution | None]:
         """Without the demand for integers; a solution has them rounded."""

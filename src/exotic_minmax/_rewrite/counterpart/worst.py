@@ -127,11 +127,18 @@ def _at_ends(terms: Terms, forms: Forms, factors: Factors) -> Forms:
         for part, (rest, multiples) in zip([*uncertain_atoms(terms, forms), None], splits, strict=True):
             chosen = np.flatnonzero(multiples)
             added = Forms.of(len(rest), chosen, np.repeat(end.first, len(chosen)), sign * multiples[chosen])
-            rows = rest.renamed(names) + added
+            rows = _added(rest.renamed(names), added)
             if part is not None:
                 names[part.ids] = terms.add(part.kind, rows, part.starts, part.k).first
         copies.append(rows)
     return _maxima(terms, Forms.stacked(copies), np.tile(np.arange(len(forms)), 2))
+
+
+def _added(a: Forms, b: Forms) -> Forms:
+    def some(run: slice) -> Forms:
+        return a.take(np.arange(run.start, run.stop)) + b.take(np.arange(run.start, run.stop))
+
+    return Forms.in_chunks(len(a), len(a.first), some)
 
 
 def _spread(
