@@ -152,6 +152,8 @@ def test_capitals_that_spreadsheets_read_otherwise_get_a_warning(load):
         ('minimize = "y"\nconstraints = """0 <= x, x <= 1\n"""\n' + SCALARS, ["found ','"]),
         ('minimize = "y"\nconstraints = ["x <= y"]\n' + SCALARS, ["move it to for_all", "move it to where"]),
         ('minimize = "y"\nconstraints = ["v·v <= 1"]\n' + ARRAYS, ["write @"]),
+        ('minimize = "sum(X·v - 1)"\n' + ARRAYS, ["write @"]),
+        ('minimize = "sum(v*(v·v))"\n' + ARRAYS, ["write @"]),
         ('minimize = "sum(X, 1) @ v"\n' + ARRAYS, ["axis=1"]),
         ('minimize = "sum(X, axis=2)"\n' + ARRAYS, ["axes start at 0"]),
         ('minimize = "norm(X, 3)"\n' + ARRAYS, ["needs a vector"]),

@@ -150,7 +150,7 @@ class Interpreter:
 
     def _combine(self, sign: str, at: int, a: Any, b: Any) -> Any:
         shape_a, shape_b = _shape(a), _shape(b)
-        if sign == "·" and shape_a and shape_b:
+        if shape_a and shape_b and (sign == "·" or (sign == "∘" and shape_a != shape_b)):
             self._source.fail(at, "write @ for the inner or matrix product, or * to multiply entry by entry.")
         try:
             if sign == "@":

@@ -117,11 +117,13 @@ def normal_name(name: str) -> str:
 
 
 def _by_entries(tree: Syntax) -> Syntax:
-    """Just under a sum, c·x can only be the product of entries, or come to the same."""
-    if tree.kind != "chain" or tree.parts[1][0][0] == "**":
+    """In a term of a sum, c·x is the product of entries if both have one shape. That is the sign ∘."""
+    if tree.kind != "chain":
         return tree
-    links = [("*" if sign == "·" else sign, at, _by_entries(operand)) for sign, at, operand in tree.parts[1]]
-    return tree._replace(parts=(_by_entries(tree.parts[0]), links))
+    first, links = tree.parts
+    if links[0][0] in ("+", "-"):
+        first, links = _by_entries(first), [(sign, at, _by_entries(term)) for sign, at, term in links]
+    return tree._replace(parts=(first, [("∘" if sign == "·" else sign, *rest) for sign, *rest in links]))
 
 
 class _Parser:

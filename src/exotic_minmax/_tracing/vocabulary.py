@@ -14,6 +14,7 @@ OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "-": operator.sub,
     "*": operator.mul,
     "·": operator.mul,
+    "∘": operator.mul,
     "/": operator.truediv,
     "**": operator.pow,
     "@": operator.matmul,
