@@ -192,3 +192,13 @@ def test_any_map_gives_a_row_at_a_point_of_the_set(seed):
     ):
         values = np.array([graph.tape(row).value(np.array([x])) for x in np.linspace(-1, 1, 201)])
         assert values.max() <= 1e-12 and (values > -9).any()
+
+
+def test_convexity_in_x_is_not_assumed_along_the_set():
+    problem = em.Problem(lambda x, y: np.cos(3 * y) + x / 10, (-1, 3), (-9, 9), where=lambda x, y: y == x)
+    with pytest.warns(UserWarning, match="is not used"):
+        result = solved(problem, math.cos(3) - 0.1, True, assume="convex", x0=3)
+    assert result.proof == "interval"
+    local = em.minimax(lambda x, y: problem.f(x, x), problem.X, (0, 0), assume="convex", x0=3)
+    assert local.lower > result.upper
+    assert not em.verify(problem, dataclasses.replace(local, worst_cases=()))

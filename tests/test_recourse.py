@@ -11,6 +11,8 @@ import pytest
 from scipy.optimize import linprog
 
 import exotic_minmax as em
+from exotic_minmax._expression.graph import OutOfTime
+from exotic_minmax._methods.statements.foresight import Foresight
 from exotic_minmax._rewrite.matching import expanded
 
 BUILD, FREIGHT, BASE = np.array([3.0, 2]), np.array([[1.0, 4, 6], [5, 3, 2]]), np.array([4.0, 3, 5])
@@ -256,3 +258,26 @@ def test_an_expansion_has_the_value_of_its_expression(seed):
     polynomial = expanded(model.graph, model.objective, model.y_regions[0].places)
     terms = [model.graph.tape(node).value(v) * v[list(places)].prod() for places, node in polynomial.items()]
     assert sum(terms) == pytest.approx(h(v[:2], v[2:]))
+
+
+@pytest.mark.parametrize(("assume", "rule"), [("convex", 0), ("concave", 1)])
+def test_an_assumption_on_x_or_y_is_not_taken_for_one_on_z(assume, rule):
+    problem = em.Problem(
+        lambda x, y, z: x + y + np.cos(z) - z / 10, (0, 1), (0, 1), recourse=(-4, 3), rule=rule
+    )
+    with pytest.warns(UserWarning, match="is not used"):
+        assert solved(problem, 0.7 + math.cos(3), assume=assume).proof == "interval"
+
+
+@pytest.mark.parametrize("ending", [OutOfTime, KeyboardInterrupt])
+def test_the_result_outlasts_the_bound_on_any_rule(monkeypatch, ending):
+    def cut_short(*_):
+        raise ending
+
+    monkeypatch.setattr(Foresight, "_problem", cut_short)
+    assert solved(shipping(0), 77).details["any_rule"] == -math.inf
+
+
+def test_a_bound_on_any_rule_that_is_too_large_is_left_out():
+    Z = em.Union(*[(k, k + 0.1) for k in range(65)])
+    solved(em.Problem(lambda x, y, z: x + abs(z - y), (0, 1), (0, 2), recourse=Z, rule=0), 1)

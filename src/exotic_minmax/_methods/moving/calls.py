@@ -7,7 +7,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._methods.entry import new_run, solve_problem, solving, verify_result
 from exotic_minmax._methods.last_check import checked, searched
-from exotic_minmax._methods.moving.image import ImageOfFixedSet, image_of
+from exotic_minmax._methods.moving.image import ImageOfFixedSet
 from exotic_minmax._methods.moving.method import solve_moving
 from exotic_minmax._methods.moving.snapshots import Snapshot, fixed_at, moving_model
 from exotic_minmax._methods.moving.verification import verify_moving
@@ -17,16 +17,17 @@ from exotic_minmax._methods.run import Run
 from exotic_minmax._methods.verdict import Verdict
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
+from exotic_minmax._proof.moving_image import image_of
 
 
 @solving()
 def solve(problem: Problem, keywords: Keywords) -> Result:
     run = new_run(problem, keywords)
     model = moving_model(run)
-    if (image := image_of(problem, model, run.analysis_deadline)) is None:
+    if (image := image_of(model, run.analysis_deadline)) is None:
         result = solve_moving(run, model)
     else:
-        result = ImageOfFixedSet(problem, keywords, model, image, run.started).run(solve_problem)
+        result = ImageOfFixedSet(problem, keywords, model, image, run).run(solve_problem)
     if result.x is None or result.details.get("black_box"):
         return result
     return checked(_at_decision(run, result), result, None)
@@ -54,10 +55,10 @@ def verify(problem: Problem, result: Result, keywords: Keywords) -> Verdict:
     except InputError as error:
         return Verdict((f"The result does not fit this problem. {error}",))
     model = moving_model(run, x if result.method == WORST_CASE else None)
-    image = None if result.method == WORST_CASE else image_of(problem, model, run.analysis_deadline)
+    image = None if result.method == WORST_CASE else image_of(model, run.analysis_deadline)
     if image is None:
         return verify_moving(run, model, result, keywords)
-    restatement = ImageOfFixedSet(problem, keywords, model, image, run.started)
+    restatement = ImageOfFixedSet(problem, keywords, model, image, run)
     try:
         restated = restatement.forth(result)
         found = result.x is not None and searched(_at_decision(run, result), result, None)

@@ -9,74 +9,26 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import Graph
-from exotic_minmax._expression.operations import ABS, SUB
+from exotic_minmax._expression.operations import ABS
 from exotic_minmax._methods.restatement import Keywords, Restatement
+from exotic_minmax._methods.run import Run
 from exotic_minmax._model.given import as_numbers
 from exotic_minmax._model.model import Model
 from exotic_minmax._model.problem import Function, Problem
-from exotic_minmax._model.program import Program
 from exotic_minmax._model.region import Region
 from exotic_minmax._model.result import Result
 from exotic_minmax._model.sets import Box
-from exotic_minmax._proof.bound import INTERVAL
-from exotic_minmax._proof.branching import GlobalSolver
-from exotic_minmax._proof.membership import Domain
-from exotic_minmax._proof.moving import is_certain
-from exotic_minmax._proof.slices import StopRule, finish
-from exotic_minmax._rewrite.moving_image import Facts, Image, as_image
+from exotic_minmax._proof.moving_image import on_fixed_set
+from exotic_minmax._rewrite.moving_image import Image
 
-_WORK = 1e6  # for each sign; one that needs more is left unproved
 _PREIMAGES = "worst_case_preimages"
-
-
-def image_of(problem: Problem, model: Model, deadline: float) -> Image | None:
-    """The image, with only that `room` left in it which a decision must be made to keep."""
-    graph, width = model.graph, problem.X.size + problem.Y.size
-    X, (region, *others) = Domain(graph, model.x_regions, width, deadline), model.y_regions
-    if others or X.basis is not INTERVAL:
-        return None
-
-    @functools.cache
-    def never_positive(node: int) -> bool:
-        return all(_is_never_positive(graph, node, part.region, width, deadline) for part in X.components)
-
-    def boxed(shape: Region) -> Region | None:
-        T = Domain(graph, [shape], width, deadline)
-        is_proved = T.is_bounded and T.basis is INTERVAL and T.anchor is not None
-        return replace(shape, lower=T.lower, upper=T.upper) if is_proved else None
-
-    box = np.concatenate([X.lower, region.lower]), np.concatenate([X.upper, region.upper])
-    image = as_image(graph, region, list(model.where), Facts(*box, never_positive, boxed))
-    if image is None:
-        return None
-    image.room = [node for node in image.room if not never_positive(node)]
-    # An empty Y(x) rules x out if f depends on y. If not, it frees x, which no image can show.
-    return None if image.room and (model.objective is None or is_certain(model)) else image
-
-
-def _is_never_positive(graph: Graph, node: int, region: Region, width: int, deadline: float) -> bool:
-    v = np.zeros(width)
-    if (node, False) in region.conditions or region.enclosure(graph.tape(node), v)[1] <= 0:
-        return True
-    box, read = replace(region, conditions=()), graph.tape(node, region.places).inputs()
-    for condition, _ in region.conditions:  # it may be one of these in another spelling
-        if graph.tape(condition, region.places).inputs() == read and _is_never_positive(
-            graph, graph.binary(SUB, node, condition), box, width, deadline
-        ):
-            return True
-    program = Program(graph, replace(region, tables=()), [graph.negative(node)])
-    stop = StopRule(0.0, 0.0, deadline=deadline, work=_WORK)
-    bound = finish(GlobalSolver(program).refute(program.all_rows(v), stop, region.centre)).bound
-    return bound.value >= 0 and bound.basis is INTERVAL
 
 
 class ImageOfFixedSet(Restatement):
     """The restated problem has t for y. Its model is exact; its functions serve direct calls."""
 
-    def __init__(
-        self, stated: Problem, keywords: Keywords, model: Model, image: Image, started: float
-    ) -> None:
-        super().__init__(stated, keywords, started)
+    def __init__(self, stated: Problem, keywords: Keywords, model: Model, image: Image, run: Run) -> None:
+        super().__init__(stated, keywords, run)
         graph, T = model.graph, image.region
         entries = [image.entries.get(place, graph.variable(place)) for place in T.places.tolist()]
         self.y_at = functools.partial(_values, graph, entries)
@@ -89,17 +41,8 @@ class ImageOfFixedSet(Restatement):
         has_room = functools.partial(_has_room, graph, image.room, stated.X)
         X = stated.X.where(has_room) if image.room else stated.X
         self.restated = Problem(f, X, _Coordinates(T).where(holds), for_all=for_all, maximize=stated.maximize)
-        changes = {graph.variable(place): node for place, node in image.entries.items()}
-        room = tuple((node, False) for node in image.room)
-        self.has_room = not room
-        self.restated._parsed = replace(
-            model,
-            x_regions=[replace(region, conditions=region.conditions + room) for region in model.x_regions],
-            y_regions=[T],
-            objective=None if model.objective is None else graph.substitute(model.objective, changes),
-            for_all=tuple(graph.substitute(node, changes) for node in model.for_all),
-            where=(),
-        )
+        self.restated._parsed, self.has_room = on_fixed_set(model, image), not image.room
+        self.lost_assumptions = {"convex": "y moves with x, and f need not be convex in both together"}
 
     def changed_keywords(self) -> Keywords:
         self.flat_start("y0")

@@ -6,6 +6,7 @@ from typing import Any
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten
+from exotic_minmax._methods.claims import stated_basis
 from exotic_minmax._methods.entry import assess_decision, solve_problem, verify_result
 from exotic_minmax._methods.moving import calls as moving
 from exotic_minmax._methods.restatement import Keywords, Restatement
@@ -84,6 +85,8 @@ def verify_statement(problem: Problem, result: Result, keywords: Keywords) -> Ve
     if not isinstance(result, Result):
         raise InputError(f"verify needs a Result (see Result.from_json); got {shorten(repr(result))}.")
     Options.from_keywords(keywords)
+    if stated_basis(result) == "assumed":  # so that a restatement can drop it
+        keywords = {"assume": result.details.get("assume")} | keywords
     if _only_moves(problem):
         return moving.verify(problem, result, _keywords(problem, {"black_box": False} | keywords))
     try:

@@ -8,6 +8,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
+from exotic_minmax._expression.graph import OutOfTime
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.claims import stated_basis
 from exotic_minmax._methods.entry import solve_problem
@@ -42,7 +43,7 @@ class Foresight:
             Y,
         )
         self.sign = -1.0 if self.stated.maximize else 1.0
-        self.found: dict[str, Any] = {"any_rule": -self.sign * math.inf}
+        self.found = self._no_bound = dict[str, Any](any_rule=-self.sign * math.inf)
         self._is_feasible = self._was_interrupted = False
         self._tried_at, self._next_round = math.inf, 1
 
@@ -52,7 +53,7 @@ class Foresight:
 
     def _is_closed(self, result: Result) -> bool:
         ceiling = signed_bounds(self.sign, result.lower, result.upper)[1]
-        return abs(ceiling - self._floor) <= self.options.tolerance(result.value)
+        return 0 <= ceiling - self._floor <= self.options.tolerance(result.value)
 
     def closes(self, result: Result) -> bool:
         """During a solve: try again for each better decision, but ever less often."""
@@ -71,7 +72,9 @@ class Foresight:
 
     def added_to(self, result: Result) -> Result:
         """No rule beats the bound, so it may also tighten the bracket."""
-        if not (self._is_closed(result) or result.details.get("black_box") or result.status == "interrupted"):
+        if result.details.get("black_box") or "contradiction" in result.details:  # no trace can be trusted
+            self.found = self._no_bound
+        elif not (self._is_closed(result) or result.status == "interrupted"):
             self._raise_bound(result)
         result = replace(result, details=result.details | self.found)
         if result.status == "infeasible" and self._is_feasible:
@@ -87,6 +90,15 @@ class Foresight:
         return replace(result, lower=lower, upper=upper, proof=proof, details=details)
 
     def _raise_bound(self, result: Result) -> None:
+        """Whatever ends the attempt, such as a limit on time or size, the result must not be lost."""
+        try:
+            self._solve_relaxed(result)
+        except (OutOfTime, InputError):
+            pass
+        except KeyboardInterrupt:
+            self._was_interrupted = True
+
+    def _solve_relaxed(self, result: Result) -> None:
         options, (scenarios, membership) = self.options, self._scenarios(result)
         while scenarios and (problem := self._problem(scenarios))._parsed is None:
             del scenarios[len(scenarios) // 2 :]  # each copy of f multiplies the outcomes of its branches
@@ -97,7 +109,6 @@ class Foresight:
             "rtol": options.rtol / _FINER,
             "atol": options.atol / _FINER,
             "time_limit": min(max(result.seconds, _LEAST_SECONDS), left),
-            "assume": "convex" if options.assume == "convex" else None,
             "workers": options.workers,
         }
         relaxed = solve_problem(problem, keywords)
@@ -113,7 +124,7 @@ class Foresight:
     def _problem(self, scenarios: list[Floats]) -> Problem:
         """With its graph, if it can be traced."""
         problem = with_foresight(self.stated, np.array(scenarios))
-        model = problem._model(deadline=max(self.restatement.deadline, clock() + _GRACE_SECONDS))
+        model = problem._model(deadline=max(self.restatement.analysis_deadline, clock() + _GRACE_SECONDS))
         problem._parsed = None if model.untraced_because else model
         return problem
 
@@ -150,7 +161,7 @@ class Foresight:
                 "The scenarios of its bound on any rule are not proved to lie in the uncertain set."
             )
         tolerance = {key: value / _FINER for key, value in result._stated_tolerances(self.options).items()}
-        known = {"tolerance": tolerance, "assume": details.get("assume"), "bound_proof": basis}
+        known = {"tolerance": tolerance, "bound_proof": basis}
         bracket = signed_bounds(self.sign, bound, math.inf)
         claim = Result("stalled", "", "exchange", self.sign * bound, *bracket, None, None, details=known)
         return self._beyond(result, bound, basis), [(self._problem(scenarios), claim)]

@@ -12,6 +12,7 @@ from exotic_minmax._errors import EvaluationError, InputError, printable, shorte
 from exotic_minmax._expression.operations import ABS
 from exotic_minmax._methods.entry import new_run
 from exotic_minmax._methods.restatement import Keywords, Restatement
+from exotic_minmax._methods.run import Run
 from exotic_minmax._methods.statements.sets import domain_of
 from exotic_minmax._model.given import as_floats, listed
 from exotic_minmax._model.model import Model
@@ -30,12 +31,13 @@ _LEAST_WEIGHT = 1e-8  # below it, a weight is rounding
 def restated_objectives(problem: Problem, keywords: Keywords) -> Restatement:
     if keywords.get("y0") is not None:
         raise InputError("Option y0 needs an uncertain set Y.")
-    if keywords.get("black_box"):
-        return IndexedObjectives(problem, keywords)
-    model = problem._model(deadline=new_run(problem, keywords).analysis_deadline)
+    run = new_run(problem, keywords)
+    if run.options.black_box:
+        return IndexedObjectives(problem, keywords, run)
+    model = problem._model(deadline=run.analysis_deadline)
     if not model.untraced_because:
-        return TracedObjectives(problem, keywords, model)
-    return IndexedObjectives(problem, keywords, model.untraced_because)
+        return TracedObjectives(problem, keywords, run, model)
+    return IndexedObjectives(problem, keywords, run, model.untraced_because)
 
 
 def objectives_at(problem: Problem, x: Floats) -> Floats:
@@ -46,8 +48,8 @@ def objectives_at(problem: Problem, x: Floats) -> Floats:
 class TracedObjectives(Restatement):
     """`model` has the objectives, and then the constraints, as its for_all."""
 
-    def __init__(self, stated: Problem, keywords: Keywords, model: Model) -> None:
-        super().__init__(stated, keywords)
+    def __init__(self, stated: Problem, keywords: Keywords, run: Run, model: Model) -> None:
+        super().__init__(stated, keywords, run)
         self.model, self.restated = model, self.adopt(as_one_objective(stated))
         self.sign = -1.0 if stated.maximize else 1.0
 
@@ -134,8 +136,9 @@ class _Remembered:
 class IndexedObjectives(Restatement):
     """A black box. `cause` says why, unless the user asked for one."""
 
-    def __init__(self, stated: Problem, keywords: Keywords, cause: str = "") -> None:
-        super().__init__(stated, keywords)
+    def __init__(self, stated: Problem, keywords: Keywords, run: Run, cause: str = "") -> None:
+        super().__init__(stated, keywords, run)
+        self.lost_assumptions = {"concave": "nothing is uncertain"}
         self.tracing_calls = int(bool(cause))
         self.is_in_process = self.options.workers in (None, 1)  # else each worker counts for itself
         allowed = max((self.options.max_evals or math.inf) - self.tracing_calls, 1)
@@ -148,7 +151,7 @@ class IndexedObjectives(Restatement):
 
     def _count_objectives(self) -> None:
         stated, x = self.stated, self.flat_start("x0")
-        x = domain_of(stated.X, self.deadline).anchor if x is None else x
+        x = domain_of(stated.X, self.analysis_deadline).anchor if x is None else x
         if x is None:
             raise InputError("No point of the decision set was found. Give one as x0.")
         try:

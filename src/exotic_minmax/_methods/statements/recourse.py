@@ -28,13 +28,16 @@ class Recourse(Restatement):
     def __init__(self, stated: Problem, keywords: Keywords, record: Any = None) -> None:
         super().__init__(stated, keywords)
         assert stated.recourse is not None
-        self.z, self.Y = Layout(stated.recourse, "z"), domain_of(stated.Y, self.deadline)
-        self.Z, self.monomials = domain_of(stated.recourse, self.deadline), self._monomials(record)
+        self.z, self.Y = Layout(stated.recourse, "z"), domain_of(stated.Y, self.analysis_deadline)
+        self.Z, self.monomials = domain_of(stated.recourse, self.analysis_deadline), self._monomials(record)
         if not self.Z.components:
             raise InputError("The recourse set is empty: no point meets its constraints.")
         self.coefficients = stated.recourse if self._is_constant else self._coefficient_box()
         self.restated = self.adopt(under_rule(stated, self.monomials, self.coefficients, self._clip()))
         self.foresight, self.is_solving = Foresight(self, self.Y), False
+        self.lost_assumptions = {"convex": "it says nothing of how f depends on the recourse"} | (
+            {} if self._is_constant else {"concave": "the recourse changes with y"}
+        )
 
     @property
     def _is_constant(self) -> bool:
@@ -72,10 +75,14 @@ class Recourse(Restatement):
         stated, Z = self.stated, self.Z
         if self._is_constant or Z.basis is not INTERVAL or np.isinf([Z.lower, Z.upper]).all():
             return None
-        model = stated._model(trace=not self.options.black_box)
+        model = stated._model(trace=not self.options.black_box, deadline=self.analysis_deadline)
         if model.objective is None:
             return Z.lower, Z.upper
-        graph, X, anywhere = model.graph, domain_of(stated.X, self.deadline), np.full(self.z.size, np.inf)
+        graph, X, anywhere = (
+            model.graph,
+            domain_of(stated.X, self.analysis_deadline),
+            np.full(self.z.size, np.inf),
+        )
         root = graph.bundle([model.objective, *model.for_all])
         if not graph.may_be_undefined(root):
             return None
@@ -85,7 +92,7 @@ class Recourse(Restatement):
 
     def changed_keywords(self) -> Keywords:
         x0 = self.flat_start("x0")
-        rule = None if x0 is None else domain_of(self.coefficients, self.deadline).anchor
+        rule = None if x0 is None else domain_of(self.coefficients, self.analysis_deadline).anchor
         return {"x0": None if rule is None else self.restated._x.arrange(np.concatenate([x0, rule]))}
 
     def back(self, result: Result) -> Result:
