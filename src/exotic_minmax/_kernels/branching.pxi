@@ -16,12 +16,14 @@ include "relaxation.pxi"
 include "incumbent.pxi"
 include "working_rows.pxi"
 include "splitting.pxi"
+include "neighbours.pxi"
 include "box_tests.pxi"
 include "tactics.pxi"
 
 cdef enum:
     MOST_ATTEMPTS = 8  # on one box, while it keeps shrinking
     BOX_WORK = 300
+    NEIGHBOUR_DEPTH = 2
     ROUNDING_DEPTHS = 8  # in every so many levels, see whether rounding bars the threshold
 
 cdef double SHRUNK_ENOUGH = 0.4  # a side that shrinks to this share earns the box a new relaxation, not a split
@@ -38,10 +40,12 @@ cdef class Brancher:
     cdef BoxTests tests
     cdef Tactics tactics
     cdef Splitter splitter
+    cdef Neighbourhood neighbourhood  # None without integers
     cdef BoxQueue queue
     cdef readonly Incumbent incumbent
     cdef readonly long long boxes
     cdef int length
+    cdef bint has_split  # the last box
     cdef Box box, whole, other
 
     def __init__(
@@ -60,6 +64,7 @@ cdef class Brancher:
         expander = Expander(basis, self.rows.longest) if expands else None
         self.tests = BoxTests(self.rows, self.incumbent, relaxation, expander, variables, self.length)
         self.tactics, self.splitter = Tactics(self.tests, self.working), Splitter(self.rows, basis, variables, lower, upper)
+        self.neighbourhood = Neighbourhood(self.rows, self.incumbent) if self.tactics.has_integers else None
         self.box = self.tests.box
         self.whole, self.other = box_at(self.arena.doubles(self.length), d), box_at(self.arena.doubles(self.length), d)
         self.whole.head.bound = -INFINITY
@@ -78,6 +83,7 @@ cdef class Brancher:
 
         Until the deadline, what happens depends on the queue and the incumbent alone, not on earlier runs.
         """
+        cdef double value
         if queue.length != self.length:
             raise ValueError("the queue does not fit")
         self.queue, self.rows.work, self.tests.floor, self.tactics.deadline = queue, 0, INFINITY, deadline
@@ -87,7 +93,9 @@ cdef class Brancher:
             self.queue.settle(self.incumbent.threshold)
             while self.queue.size and not (self.queue.full or self.incumbent.ends_search()):
                 self.queue.pop(<double*> self.box.head)
+                value = self.incumbent.value
                 self.process()
+                self.search_neighbours(value)
                 self.queue.set_aside(self.tests.floor)
                 self.queue.settle(self.incumbent.threshold)
                 if self.rows.work >= work or wall_clock() > deadline:
@@ -106,6 +114,7 @@ cdef class Brancher:
 
     cdef void process(self) noexcept nogil:
         cdef double inherited = self.box.head.bound
+        self.has_split = False
         self.tactics.begin_box()
         for _ in range(MOST_ATTEMPTS):
             self.boxes += 1
@@ -121,6 +130,15 @@ cdef class Brancher:
         self.working.write(self.box.notes)
         self.queue.push(<double*> self.box.head)
 
+    cdef void search_neighbours(self, double earlier_value) noexcept nogil:
+        """Of a new best point; or, if none has turned up, of the relaxation's solution near the top of the tree."""
+        if self.neighbourhood is None or not self.queue.size or wall_clock() > self.tactics.deadline:
+            return
+        if self.incumbent.value < earlier_value:
+            self.neighbourhood.search(self.incumbent.best_point, self.whole)
+        elif self.has_split and self.box.head.depth <= NEIGHBOUR_DEPTH:
+            self.neighbourhood.search(self.tactics.solution, self.whole)
+
     cdef void split(self) noexcept nogil:
         cdef int j = self.splitter.choose(self.box, self.working, self.tests.relaxation, self.tactics.solution, self.incumbent.threshold)
         self.working.write(self.box.notes)
@@ -129,6 +147,7 @@ cdef class Brancher:
             return
         if self.rows.objectives == self.working.count == 1 and self.box.head.depth % ROUNDING_DEPTHS == ROUNDING_DEPTHS - 1:
             self.mind_rounding()
+        self.has_split = True
         self.box.head.depth += 1
         self.box.head.idle_splits += 1
         copy(<double*> self.other.head, <double*> self.box.head, self.length)
