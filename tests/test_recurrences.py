@@ -64,3 +64,10 @@ def test_the_model_of_a_random_simulation_holds():
 def test_the_errors_of_a_stable_simulation_stay_small(steps):
     tape, lower = simulated(formula("p*sin(x) - q*v**3 + 1", "xvpq"), steps), np.array([0.5, 1.0])
     assert Expander(Monomials(2, 3), tape.size).model(tape, lower, lower, lower + 0.01)[1] < 1e-6
+
+
+def test_rounding_alone_stays_small_at_a_point():
+    tape, point = simulated(formula("p*sin(x) - q*v**3 + 1", "xvpq"), 400), np.array([0.5, 1.0])
+    (value,), remainder, _ = Expander(Monomials(2, 3), tape.size).model(tape, point, point, point)
+    assert abs(value - tape.value(point)) < 1e-14
+    assert remainder < 1e-11

@@ -43,8 +43,11 @@ cdef inline double* noise_of(Expander e, Tape tape, int i) noexcept nogil:
     return e.noise + (tape.slot[i] + 1 if i >= tape.first_varying else 0) * (SYMBOLS + 1)
 
 
-cdef inline Interval widened(Interval span, double by) noexcept nogil:
-    return iadd(span, between(-by, by)) if by else span
+cdef inline Interval nominal_range(Model* model, Interval span, double noise) noexcept nogil:
+    if not noise:
+        return span
+    cdef double reach = (model.spread + model.remainder) * SAFETY
+    return narrowed(iadd(span, between(-noise, noise)), add_down(model.c[0], -reach), add_up(model.c[0], reach))
 
 
 cdef void absorb_noise(Expander e, Tape tape, int i) noexcept nogil:
@@ -63,26 +66,28 @@ cdef bint model_with_noise(Expander e, Tape tape, int i) noexcept nogil:
     cdef double* noise_b = noise_of(e, tape, b)
     cdef bint continuous = tape.enclose_node(i)
     cdef bint needs_ranges = op > MUL or (e.models[a].degree == 0 and e.models[b].degree == 0)
-    cdef Interval span_a = r[a], span_b = r[b], span = r[i], da, db
+    cdef Interval span_a = r[a], span_b = r[b], span = r[i], nominal_a, nominal_b, da, db
     if (noise_a[0] or noise_b[0]) and (needs_ranges or (op == MUL and min(a, b) >= tape.first_free)):
-        r[a], r[b] = widened(span_a, noise_a[0]), widened(span_b, noise_b[0])  # they now hold the nominal values too
-        if needs_ranges and not tape.enclose_node(i):
+        nominal_a, nominal_b = nominal_range(e.models + a, span_a, noise_a[0]), nominal_range(e.models + b, span_b, noise_b[0])
+        r[a], r[b] = hull(span_a, nominal_a), hull(span_b, nominal_b)  # the slopes are taken between the two
+        if op > MUL and not tape.enclose_node(i):
             absorb_noise(e, tape, a)
             absorb_noise(e, tape, b)
-            r[a], r[b], r[i] = span_a, span_b, span
+            nominal_a, nominal_b = span_a, span_b
+        enclose_slopes(op, r[a], r[b], r[i], b >= tape.first_free, &da, &db)
+        r[a], r[b] = nominal_a, nominal_b
+        r[i] = enclose(op, nominal_a, nominal_b) if needs_ranges else span
+    else:  # a sum, or a product with a constant, unless there is no noise
+        da, db = span_b if op == MUL else exactly(1), span_a if op == MUL else exactly(1 if op == ADD else -1)
     model_node(e, tape, i)
     noise[0] = 0
     if noise_a[0] or noise_b[0]:
-        if op <= MUL:
-            da, db = r[b] if op == MUL else exactly(1), r[a] if op == MUL else exactly(1 if op == ADD else -1)
-        else:
-            enclose_slopes(op, r[a], r[b], r[i], b >= tape.first_free, &da, &db)
         out.remainder = (out.remainder + pass_noise(noise, da, noise_a, db, noise_b)) * SAFETY
     r[a], r[b] = span_a, span_b
     cdef double reach = (out.spread + out.remainder + noise[0]) * SAFETY
     if isfinite(reach + out.c[0]):
         span = narrowed(span, below(out.c[0] - reach), -below(-out.c[0] - reach))
-    if not (isfinite(reach + out.c[0]) and 2 * (out.remainder + noise[0]) <= span.hi - span.lo):
+    if not (isfinite(reach + out.c[0]) and out.remainder + noise[0] <= span.hi - span.lo):  # signs are worth a factor 2
         e.set_constant(out, span)
         noise[0] = 0
     r[i] = span
@@ -115,7 +120,7 @@ cdef void renew_symbols(Expander e, Tape tape, int newest, int first) noexcept n
     for i in range(newest, first - 1, -1):
         if tape.last_use[i] > newest:
             noise, size = noise_of(e, tape, i), e.models[i].remainder + noise_of(e, tape, i)[0]
-            if count < MOST_NEW_SYMBOLS and e.models[i].degree > 0 and isfinite(size) and e.models[i].remainder > 0.01 * size:
+            if count < MOST_NEW_SYMBOLS and isfinite(size) and e.models[i].remainder > 0.01 * size:
                 chosen[count] = i
                 count += 1
             for k in range(1, SYMBOLS + 1 if noise[0] else 0):
