@@ -192,6 +192,11 @@ cdef class Descent:
         cdef void* tape
         cdef double h
         clear(entry, <size_t> n * n)
+        for j in range(n):
+            if self.lower[j] < self.upper[j]:
+                break
+        else:
+            return  # nothing can move, as when all variables are integers
         for i in range(self.m):
             tape = self.tapes[self.function[i]]
             if self.row_weight[i] == 0 or (n > 64 and wall_clock() > self.deadline):
