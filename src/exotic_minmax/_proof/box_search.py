@@ -25,7 +25,7 @@ _FIRST_WORK = 2e6
 _SLICE_WORK = 2e7
 _WORK_BEFORE_PARCELS = 3e7
 _PARCEL_WORK = 5e7  # at most: long enough to hide the cost of sending one, short enough to keep limits
-_PARCELS_SO_FAR = 16  # a parcel is at most this share of the work so far
+_PARCELS_SO_FAR = 16  # a parcel is at most this share of this search's work so far
 _WORK_AHEAD = 0.5  # the window's work, against that so far; it is lost if a better point ends the search
 _WIDEST_WINDOW = 64
 _DESCENDANTS = 4  # a parcel has work for about so many boxes for each that it is given
@@ -97,8 +97,8 @@ class BoxSearch:
             self._lanes = Lanes(
                 self._stop.workers, self._form, self._rows, self._refuting, self._stop.deadline
             )
-        work = min(self._all_work / _PARCELS_SO_FAR, _PARCEL_WORK)
-        width = min(int(_WORK_AHEAD * self._all_work / work), _WIDEST_WINDOW)
+        work = min(max(self.work / _PARCELS_SO_FAR, _FIRST_WORK), _PARCEL_WORK)
+        width = min(max(int(_WORK_AHEAD * self.work / work), 2), _WIDEST_WINDOW)
         most = int(work * self.boxes / self._all_work / _DESCENDANTS)
         while len(self._window) < width and self._queue.size >= (self._fewest if self._window else 1):
             count = max(1 + min(self._queue.size // width, most), self._fewest)
