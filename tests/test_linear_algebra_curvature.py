@@ -131,6 +131,31 @@ def test_curvature_is_shown_where_it_holds(number):
         assert (sag if shape == CONVEX else -sag) >= 0
 
 
+def with_a_wavy_rest(x):
+    """The coefficient of u is its load, but what multiplies no u is a wave."""
+    u, wave = la.solve([[x + 1, 0.5], [0.5, 9 - x]], [1, 0])[0], np.sin(5 * x) + x / 9
+    return (u + 1) * (wave + 1) - u * wave
+
+
+def with_a_negated_wave(x, diagonal):
+    """The closed form uses only the square of the wave."""
+    return la.eigvalsh([[diagonal[0], 0], [-(1.2 + np.sin(5 * x)), diagonal[1]]])[-1]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        with_a_wavy_rest,
+        lambda x: with_a_negated_wave(x, [1, 2]),
+        lambda x: with_a_negated_wave(x, np.diag(la.inv([[x + 1, 0.5], [0.5, 9 - x]]))),
+    ],
+)
+def test_a_wave_beside_a_matrix_is_not_taken_for_a_constant(function):
+    lower, upper = np.zeros(1), np.full(1, 7.0)
+    graph, node = traced(lambda v: function(v[0]), lower, upper)
+    assert not Curvature(graph, node, FREE[:1], lower, upper).shows(CONVEX)
+
+
 def test_definiteness_is_proved_again_on_a_wider_box():
     graph, node = traced(lambda v: compliance(stiffness(v), LOAD), LOWER, UPPER)
     assert not Curvature(graph, node, FREE, LOWER - 0.1, UPPER).shows(CONVEX)
@@ -241,6 +266,12 @@ def test_a_matrix_that_rounding_has_spoilt_has_a_convex_minorant(least, function
 )
 def test_no_minorant_is_made_up(function):
     graph, node = traced(function, LOWER, UPPER)
+    assert matrix_minorant(graph, node, FREE, LOWER, UPPER) == node
+
+
+def test_a_matrix_too_full_to_eliminate_has_no_minorant():
+    matrix = 1 + 70 * np.eye(70) + 1e-13 * np.tri(70)
+    graph, node = traced(lambda v: compliance(matrix, v[0] * np.eye(70)[0]), LOWER, UPPER)
     assert matrix_minorant(graph, node, FREE, LOWER, UPPER) == node
 
 

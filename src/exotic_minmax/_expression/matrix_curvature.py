@@ -100,7 +100,8 @@ class _Rules(MatrixAnalysis):
         graph = self.graph
         parts = [(graph.meanings[value], factor) for value, factor in self.coefficients(node).items()]
         if self._degree([entry for solution, factor in parts for entry in (factor, *solution.load)]):
-            return self._curvature_with_moving_load(parts, matrix)
+            rest = self.with_values(node, dict.fromkeys(self.coefficients(node), ZERO))
+            return self._curvature_with_moving_load(parts, matrix) if self._degree([rest]) <= 1 else 0
         return next((s for s in (1, -1) if self.weights(node, s).definiteness(graph, *self.box)), 0)
 
     def _curvature_with_moving_load(self, parts: list[tuple[Solution, int]], matrix: Matrix) -> int:
@@ -145,7 +146,8 @@ class _Rules(MatrixAnalysis):
 
         Then u'A u is convex for each u, and so is the largest eigenvalue. B' inv(K) B is of this kind.
         """
-        graph, moving = self.graph, [node for node in a.nodes if node in self.moves]
+        graph = self.graph  # a closed form may use an entry's square only, so `moves` need not hold it
+        moving = set(graph.varying(graph.bundle(a.nodes), self.free)).intersection(a.nodes)
         matrix, *others = {self.families.get(node) for node in moving}
         if others or not isinstance(matrix, Matrix) or not self._is_affine_and_definite(matrix):
             return False

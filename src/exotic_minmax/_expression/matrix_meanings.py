@@ -89,7 +89,10 @@ class MatrixAnalysis:
         return families.get(a) if op == DIV and b not in self.moves else None
 
     def coefficients(self, root: int) -> dict[int, int]:
-        """Write a node of a family as a constant plus the sum of coefficient * value. Keyed by value."""
+        """Write a node of a family as a rest plus the sum of coefficient * value. Keyed by value.
+
+        The rest is constant in the free variables if all coefficients are.
+        """
         graph, factors, found = self.graph, {root: ONE}, {}
         for node in reversed(self.varying):
             if node not in factors:

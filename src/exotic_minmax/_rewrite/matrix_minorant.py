@@ -20,6 +20,7 @@ from exotic_minmax._expression.operations import ADD, LOG
 from exotic_minmax._tracing.linear_algebra.entries import Entries, as_matrix, each_entry, identity, nodes_of
 from exotic_minmax._tracing.linear_algebra.factorizations import definite_elimination
 from exotic_minmax._tracing.recorder import Recorder
+from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.symbols import Symbol
 
 _SKEW = 2.0**-17  # of the symmetric part: far above rounding, while its square is far below any tolerance
@@ -28,7 +29,10 @@ _SKEW = 2.0**-17  # of the symmetric part: far above rounding, while its square 
 def matrix_minorant(graph: Graph, root: int, free: Indices, lower: Floats, upper: Floats) -> int:
     """A node that is at most `root` wherever that is defined on the box. It may be `root`."""
     analysis = MatrixAnalysis(graph, root, free, lower, upper)
-    return lowered(analysis, root, _Bounds(analysis).of)
+    try:
+        return lowered(analysis, root, _Bounds(analysis).of)
+    except Untraceable:  # a matrix is too full to eliminate
+        return root
 
 
 class _Bounds:
