@@ -33,8 +33,10 @@ def lift(*values: Any) -> list[Entries]:
     for entry in entries:
         if not isinstance(entry, Symbol | Complex | numbers.Complex | np.bool_):
             raise Untraceable(f"it does linear algebra on an entry of type {type(entry).__name__}")
-    recorder = next(p.recorder for entry in entries for p in _both_parts(entry) if isinstance(p, Symbol))
-    has_complex = any(isinstance(entry, Complex | complex | np.complexfloating) for entry in entries)
+    recorder = next((p.recorder for e in entries for p in _both_parts(e) if isinstance(p, Symbol)), None)
+    if recorder is None:
+        raise Untraceable("it makes an option of a linear algebra routine depend on the variables")
+    is_complex = any(map(has_complex, arrays))
 
     def symbol(part: Any) -> Symbol:
         node = recorder.node_of(part)
@@ -43,9 +45,14 @@ def lift(*values: Any) -> list[Entries]:
 
     def lifted(entry: Any) -> Entry:
         real, imag = map(symbol, _both_parts(entry))
-        return Complex(real, imag) if has_complex else real
+        return Complex(real, imag) if is_complex else real
 
     return [each_entry(lifted, array) for array in arrays]
+
+
+def has_complex(value: Any) -> bool:
+    entries = plain(as_symbols(value)).flat
+    return any(isinstance(entry, Complex | complex | np.complexfloating) for entry in entries)
 
 
 def _both_parts(entry: Any) -> tuple[Any, Any]:

@@ -7,12 +7,14 @@ import numpy as np
 from exotic_minmax._tracing.linear_algebra.entries import (
     Entries,
     adjoint,
+    has_complex,
     identity,
     lift,
     over_stack,
     require_matrices,
 )
 from exotic_minmax._tracing.linear_algebra.solving import solution
+from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import traced_form
 
 
@@ -21,11 +23,21 @@ def _solve_for_matrix(system: Entries, q: Entries) -> Entries:
     return solution(system, q.reshape(-1, 1)).reshape(q.shape)
 
 
+def _require_one_kind(q: Any, *coefficients: Any) -> None:
+    """Among complex matrices, SciPy takes a real Schur form for a triangular one, and returns no solution."""
+    if any(map(has_complex, (q, *coefficients))) and not all(map(has_complex, coefficients)):
+        raise Untraceable(
+            "it solves a complex matrix equation with a real coefficient, which SciPy may get wrong",
+            "make each coefficient complex, as in A + 0j",
+        )
+
+
 @traced_form("scipy.linalg.solve_sylvester")
 def _solve_sylvester(a: Any, b: Any, q: Any) -> Any:
     def solver(a: Entries, b: Entries, q: Entries) -> Entries:
         return _solve_for_matrix(np.kron(a, identity(b)) + np.kron(identity(a), b.T), q)
 
+    _require_one_kind(q, a, b)
     a, b, q = lift(a, b, q)
     require_matrices(a)
     require_matrices(b)
@@ -34,6 +46,7 @@ def _solve_sylvester(a: Any, b: Any, q: Any) -> Any:
 
 @traced_form("scipy.linalg.solve_continuous_lyapunov")
 def _solve_continuous_lyapunov(a: Any, q: Any) -> Any:
+    _require_one_kind(q, a)
     a, q = lift(a, q)
     require_matrices(a)
     return _solve_sylvester(a, over_stack(adjoint, a), q)

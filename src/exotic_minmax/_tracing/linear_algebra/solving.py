@@ -134,7 +134,10 @@ def _scipy_solve(
     assume_a: str | None = None,
     transposed: bool = False,
 ) -> Any:
-    return _solve_each(functools.partial(_assumed_solution, assume_a, lower, transposed), a, b)
+    a, b = lift(a, b)
+    assume_a = None if a.size == 1 else assume_a  # SciPy then just divides
+    solver = functools.partial(_assumed_solution, assume_a, lower, transposed)
+    return _solve_each(solver, np.atleast_2d(a), np.atleast_1d(b))
 
 
 @traced_form("numpy.linalg.inv")
