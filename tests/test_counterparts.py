@@ -145,3 +145,10 @@ def test_a_problem_that_is_not_convex_has_no_counterpart():
         lambda x, y: np.abs(np.abs(x) - 1).sum(),
     ):
         assert entry.from_arrays(new_run(em.Problem(f, box, box), {})) is None
+
+
+def test_a_constraint_in_tiny_units_is_not_excused():
+    """The optimum is -1 / 2; without the constraint it would be -1, at a violation of only 1e-30."""
+    problem = em.Problem(lambda x, y: -x, (0, 1), (1, 2), for_all=lambda x, y: 1e-30 * (x * y - 1))
+    result = by_counterpart(problem)
+    assert result.lower <= -0.5 <= result.upper

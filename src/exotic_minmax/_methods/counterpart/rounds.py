@@ -109,7 +109,7 @@ class Rounds:
     def _judged(self, x: Floats, multipliers: dict[int, Forms]) -> tuple[Guarantee, Evaluation]:
         box, membership = enclosed_decision(self.program, x)
         evaluation = evaluate(self.program, self.counterpart.factors, box, multipliers)
-        return guarantee_of(self.program, membership, evaluation.outputs), evaluation
+        return guarantee_of(self.program, x, membership, evaluation.outputs), evaluation
 
     def _pulled_in(self, x: Floats, evaluation: Evaluation) -> Floats | None:
         """A decision that the solver left just outside moves toward the least one, if that is well inside."""

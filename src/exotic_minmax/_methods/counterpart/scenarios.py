@@ -109,5 +109,5 @@ class Scenarios:
             kept = np.argsort(-heights, kind="stable")[:batch]
             numbers, heights = numbers[kept], heights[kept]
             yield None
-        yield guarantee_of(program, membership, largest)
+        yield guarantee_of(program, x, membership, largest)
         self._add(numbers)

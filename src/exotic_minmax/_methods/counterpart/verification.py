@@ -46,7 +46,7 @@ class Verification(Claims):
         program = self.counterpart.program
         box, basis = enclosed_decision(program, x)
         return guarantee_of(
-            program, basis, evaluate(program, self.counterpart.factors, box, {}).outputs
+            program, x, basis, evaluate(program, self.counterpart.factors, box, {}).outputs
         ).membership
 
     def _is_decision(self, x: Floats) -> bool:

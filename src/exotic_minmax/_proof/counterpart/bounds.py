@@ -7,12 +7,13 @@ import numpy as np
 from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._expression.blocks.spans import Spans
+from exotic_minmax._expression.blocks.terms import Kind
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, SOLVER, Basis, Bound
 from exotic_minmax._proof.counterpart.confinement import Balance, Box, confined, least_terms
 from exotic_minmax._proof.counterpart.lower import Minorants, Uses, lagrangian_of
 from exotic_minmax._proof.counterpart.members import Equalities
 from exotic_minmax._proof.counterpart.variations import Variation, varied
-from exotic_minmax._proof.decision import Guarantee
+from exotic_minmax._proof.decision import MAX_VIOLATION, Guarantee
 from exotic_minmax._proof.mint import at_least, at_most
 from exotic_minmax._rewrite.counterpart.program import Program
 
@@ -38,15 +39,42 @@ def enclosed_decision(program: Program, x: Floats) -> tuple[Spans, Basis | None]
     radii = equalities.radii(Spans(x[:, None]))[:, 0]
     if (radii <= _LARGEST_MOVE * np.abs(x).max()).all():
         return Spans(x, radii), INTERVAL
-    is_near = (equalities.rows.enclosure(Spans(np.append(1.0, x))).size <= NEARLY).all()
+    excess = program.in_x(program.equalities).enclosure(Spans(np.append(1.0, x))).size
+    is_near = (excess <= NEARLY).all() and _is_slight(program, program.equalities, excess, x)
     return Spans(x), SOLVER if is_near else None
 
 
-def guarantee_of(program: Program, membership: Basis | None, outputs: Floats) -> Guarantee:
+def _sizes(program: Program, rows: Forms, x: Floats) -> Floats:
+    """Roughly how large the parts of each row are at x, leaving out those in y."""
+    terms = program.terms
+    sizes = np.zeros(len(terms))
+    sizes[0], sizes[terms.x] = 1, np.abs(x)
+
+    def of(forms: Forms) -> Floats:
+        return np.bincount(
+            forms.rows, np.abs(forms.values.mid) * sizes[forms.first] * sizes[forms.second], len(forms)
+        )
+
+    for group in terms.groups:
+        sizes[group.ids] = np.maximum.reduceat(of(group.arguments), group.starts[:-1]) ** (
+            1 + (group.kind is Kind.SQUARES)
+        )
+    return of(rows)
+
+
+def _is_slight(program: Program, rows: Forms, excess: Floats, x: Floats) -> bool:
+    """A row in tiny units is not nearly met just because it is off by little."""
+    return bool((excess <= NEARLY * _sizes(program, rows, np.abs(x) + np.abs(x).mean())).all())
+
+
+def guarantee_of(program: Program, x: Floats, membership: Basis | None, outputs: Floats) -> Guarantee:
     """From upper bounds on the program's outputs over an enclosed decision."""
     violation, excess = (rows.max(initial=-math.inf) for rows in np.split(outputs[1:], [program.for_all]))
     if not excess <= 0:
         membership = SOLVER if membership and excess <= NEARLY else None
+    is_excused = violation <= MAX_VIOLATION and not (violation <= 0 and excess <= 0)
+    if is_excused and not _is_slight(program, program.inequalities, outputs[1:], x):
+        membership = None
     return Guarantee(membership, at_most(outputs[0]), at_most(violation))
 
 
