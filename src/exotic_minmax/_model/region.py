@@ -89,7 +89,7 @@ class Region:
             discrete[self.run(start, rows.shape[1])] = True
         return discrete
 
-    @property
+    @cached_property
     def has_discrete_choice(self) -> bool:
         return bool((self.discrete & (self.lower < self.upper)).any())
 

@@ -140,7 +140,11 @@ class Separation:
             return
         for own in (own for own in self.samples if own.component.anchor is not None):
             share = min(max(count // len(self.samples), 2), len(own.points))
-            spread = np.linspace(0, 1, share) if len(own.sides) < 2 else np.arange(share) * _GOLDEN_STEP % 1
+            spread = (
+                np.arange(share) / max(share - 1, 1)
+                if len(own.sides) < 2
+                else np.arange(share) * _GOLDEN_STEP % 1
+            )
             for y in own.points[np.round(spread * (len(own.points) - 1)).astype(int)]:
                 self.add_everywhere(scenarios, own.component.admit(y))
 
