@@ -4,6 +4,7 @@ A cone |v| <= t is written as sum(s) <= t with v[i]^2 <= s[i] t, whose tangents 
 in far faster than those of the cone itself.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -25,6 +26,7 @@ from exotic_minmax._search.libraries import seconds_until
 _TOLERANCE = 1e-9
 _SLIGHT = 1e-5  # a tangent at a smaller ratio says next to nothing, and has entries that HiGHS would drop
 _MAX_ROUNDS = 200
+_MAX_VISITS = 4  # to one choice of integers, which its first tangents should already have settled
 
 
 def with_integers_at(conic: Conic, values: Floats) -> Conic:
@@ -78,6 +80,7 @@ def integer_answers(conic: Conic, relaxed: Floats, gap: float, deadline: float) 
         "mip_feasibility_tolerance": _TOLERANCE,
     }.items():
         outer.model.setOptionValue(name, value)
+    visits: Counter[bytes] = Counter()
     for _ in range(_MAX_ROUNDS):
         outer.model.setOptionValue("time_limit", seconds_until(deadline))
         outer.model.run()
@@ -95,7 +98,8 @@ def integer_answers(conic: Conic, relaxed: Floats, gap: float, deadline: float) 
         bound = min(info.mip_dual_bound, info.objective_function_value) if has_bound else -np.inf
         bound -= _TOLERANCE * (1 + abs(bound))
         yield Answer(Outcome.SOLVED, values * of_columns, bound=bound / of_rows[0])
-        if outcome is not Outcome.SOLVED or conic.is_linear:
+        visits[choice := (values[conic.integer].round() + 0.0).tobytes()] += 1
+        if outcome is not Outcome.SOLVED or conic.is_linear or visits[choice] >= _MAX_VISITS:
             return
         inner = solve_continuous(
             with_integers_at(scaled, values), np.zeros(0), Effort(0, _TOLERANCE), deadline
