@@ -50,7 +50,7 @@ def _sizes(program: Program, rows: Forms, x: Floats) -> Floats:
     sizes = np.zeros(len(terms))
     sizes[0], sizes[terms.x] = 1, np.abs(x)
 
-    def of(forms: Forms) -> Floats:
+    def of(forms: Forms) -> np.ndarray:
         return np.bincount(
             forms.rows, np.abs(forms.values.mid) * sizes[forms.first] * sizes[forms.second], len(forms)
         )
