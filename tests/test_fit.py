@@ -1,5 +1,7 @@
+import itertools
 import json
 import math
+from dataclasses import replace
 
 import mpmath
 import numpy as np
@@ -9,6 +11,8 @@ from scipy.optimize import linprog
 from scipy.special import j0
 
 import exotic_minmax as em
+from exotic_minmax import _api
+from exotic_minmax._expression.graph import OutOfTime
 
 
 def least_error(terms, values, weights=1.0):
@@ -238,3 +242,85 @@ def test_an_error_below_rounding_is_said_and_leaves_no_noise():
     result = em.fit(np.cos, (-1 / 512, 1 / 512), degree=6, basis="power")
     assert result.status == "optimal" and "rounding" in result.message
     assert result.coefficients == pytest.approx([1, 0, -1 / 2, 0, 1 / 24, 0, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "keywords"),
+    [
+        ((np.exp, (0, 1), 5), {}),
+        ((np.exp, (0, 1), 2), {"denominator": 2}),
+        ((np.exp, (0, 1), 2), {"denominator": 0}),
+        ((np.arange(9.0), np.sqrt(np.arange(9.0)), 1), {"denominator": 1}),
+        ((np.sqrt, (1, 4)), {"basis": [1, np.log], "relative": True}),
+    ],
+)
+def test_verify_takes_a_fit_and_rejects_false_claims(arguments, keywords):
+    p = em.fit(*arguments, **keywords)
+    record = em.Result.from_json(p.to_json())
+    assert em.verify(p, p) and em.verify(p, record) and em.verify(p, em.worst_case(p, record))
+    for false in (
+        {"upper": 0.99 * p.lower, "lower": 0.0},
+        {"lower": 1.01 * p.upper, "upper": math.inf},
+        {"x": record.x | {"coefficients": 1.01 * p.coefficients}},
+    ):
+        verdict = em.verify(p, replace(record, status="stalled", **false))
+        assert not verdict and "is false" in verdict.reasons[0]
+    assert not em.verify(p, replace(record, details=record.details | {"basis": "another"}))
+
+
+@pytest.mark.parametrize(
+    ("f", "on", "degree"), [(np.cos, (-1 / 512, 1 / 512), 6), ("1/(1+25*t**2)", (-1, -0.7), 11)]
+)
+def test_verify_reaches_a_bound_near_rounding(f, on, degree):
+    p = em.fit(f, on, degree=degree)
+    assert em.verify(p, p)
+
+
+def test_worst_case_of_other_coefficients():
+    line = em.fit(lambda t: t**2, (0, 1), degree=1)
+    chord = em.worst_case(line, [0, 1])
+    assert chord.status == "optimal" and chord.lower <= 0.25 <= chord.upper and chord(0.5) == 0.5
+    with pytest.raises(em.InputError, match="Expected 2 number"):
+        em.worst_case(line, [0, 1, 2])
+    ratio = em.fit(np.exp, (0, 1), degree=1, denominator=1)
+    pade = em.worst_case(ratio, ([2, 1], [2, -1]))
+    assert pade.status == "optimal" and pade.lower <= 3 - math.e <= pade.upper
+    pole = em.worst_case(ratio, ([1, 1], [1, -2]))
+    assert pole.upper == math.inf and "pole near 0.5" in pole.message
+
+
+def test_a_fit_below_rounding_takes_the_form_that_closes():
+    assert em.fit("cos(t) + 2", (3, 3.3), degree=9).status == "optimal"
+
+
+def test_powers_that_overflow_are_not_given_out():
+    p = em.fit(lambda t: t / 1e9, (0, 1e9), degree=40)
+    assert p.details["basis"] == "chebyshev" and abs(p(1e9) - 1) <= p.upper < 1e-13
+    with pytest.raises(em.InputError, match="too large for double"):
+        em.fit(lambda t: np.sin(t / 1e200), (0, 1e200), degree=3, basis="power")
+    with pytest.raises(em.InputError, match="range of double"):
+        em.fit([0, 1, 2], [0, 1e308, 1.7e308], degree=1)
+
+
+@pytest.mark.parametrize("in_time", [0, 1])
+def test_time_can_run_out_while_a_problem_is_traced(monkeypatch, in_time):
+    def late(call):
+        def run(*arguments):
+            if next(calls) >= in_time:
+                raise OutOfTime
+            return call(*arguments)
+
+        return run
+
+    for name in ("solve_problem", "assess_decision"):
+        monkeypatch.setattr(_api, name, late(getattr(_api, name)))
+    t = np.linspace(0, 1, 9)
+    for call in (
+        lambda: em.fit(np.cos, (-0.002, 0.002), degree=6),
+        lambda: em.fit(t, np.exp(t), degree=1, denominator=1),
+        lambda: em.center([[0, 0], [1, 2]]),
+    )[: 3 - in_time]:
+        calls = itertools.count()
+        result = call()
+        assert (result.status, result.upper) == ("time_limit", math.inf)
+        assert "time_limit" in repr(result) and json.loads(result.to_json())["upper"] is None

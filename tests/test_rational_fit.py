@@ -2,6 +2,7 @@ import json
 import math
 from fractions import Fraction
 
+import cloudpickle
 import mpmath
 import numpy as np
 import pytest
@@ -205,3 +206,14 @@ def test_a_black_box_keeps_to_max_evals():
         max_evals=2000,
     )
     assert result.status == "budget" and len(calls) <= 2000
+
+
+def test_repeated_measurements_can_hold_the_optimum():
+    t = np.repeat(np.linspace(0, 1, 20), 3)
+    y = np.exp(t) + np.tile([-0.1, 0, 0.1], 20) * (t == t[5])
+    assert_brackets(em.fit(t, y, degree=2, denominator=2), 0.1, slack=1e-15)
+
+
+def test_a_rational_fit_can_be_sent_to_another_process():
+    r = em.fit(np.exp, (0, 1), degree=1, denominator=1)
+    assert cloudpickle.loads(cloudpickle.dumps(r))(0.3) == r(0.3)

@@ -14,6 +14,16 @@ from exotic_minmax._model.problem import Function, Functions, Problem
 from exotic_minmax._model.result import Result
 
 
+class Posed:
+    """A result that also stands for the problem which it solved, as a fit does."""
+
+    def _worst_case(self, x: Any, options: dict[str, Any]) -> Result:
+        raise NotImplementedError
+
+    def _verify(self, result: Result, options: dict[str, Any]) -> Verdict:
+        raise NotImplementedError
+
+
 def minimax(
     f: Function,
     X: Any,
@@ -68,11 +78,14 @@ def solve(problem: Problem, **options: Any) -> Result:
         return unstarted(options.get("method") or "auto", clock() - started)
 
 
-def worst_case(problem: Problem, x: Any, **options: Any) -> Result:
+def worst_case(problem: Problem | Posed, x: Any, **options: Any) -> Result:
     """How bad can the decision x get? `lower` and `upper` bracket its worst objective over Y.
 
-    With recourse, pass a `Result` to judge its rule; x alone gets the best rule for it.
+    With recourse, pass a `Result` to judge its rule; x alone gets the best rule for it. A fit serves as
+    `problem`, with coefficients as x.
     """
+    if isinstance(problem, Posed):
+        return problem._worst_case(x, options)
     started = clock()
     try:
         with _shapes_on_failure(problem):
@@ -85,8 +98,13 @@ def worst_case(problem: Problem, x: Any, **options: Any) -> Result:
         return unstarted(WORST_CASE, clock() - started)
 
 
-def verify(problem: Problem, result: Result, **options: Any) -> Verdict:
-    """Prove a result's bounds again from its decision and scenarios: true or false, with `reasons`."""
+def verify(problem: Problem | Posed, result: Result, **options: Any) -> Verdict:
+    """Prove a result's bounds again from its decision and scenarios: true or false, with `reasons`.
+
+    A fit serves as its own problem: `verify(p, p)`.
+    """
+    if isinstance(problem, Posed):
+        return problem._verify(result, options)
     try:
         if _needs_restating(problem):
             from exotic_minmax._methods.statements.calls import verify_statement

@@ -7,6 +7,7 @@ import numpy as np
 from exotic_minmax._approximation.approximants import Series
 from exotic_minmax._approximation.bases import Basis, Custom
 from exotic_minmax._arrays import Floats
+from exotic_minmax._errors import InputError
 from exotic_minmax._proof.fits import ROUNDOFF
 
 # Condition numbers. Mixing helps past the first; with many terms it repays its cost only past the second.
@@ -29,6 +30,8 @@ class Conditioning:
         self.size = float(_power_of_two(np.abs(values).max()))
         self.scales = self.size / _power_of_two(np.abs(terms).max(axis=0))
         terms, values = terms * (self.scales / self.size), values / self.size
+        if not (np.isfinite(terms).all() and np.isfinite(values).all() and self.scales.all()):
+            raise InputError("The fit leaves the range of double precision. Rescale the values or the basis.")
 
         # The last column of the triangle is the least-squares fit in the orthogonal coordinates.
         for factorize in (_by_gram, _by_qr):

@@ -1,5 +1,6 @@
 """The best uniform approximation of a function or of data."""
 
+import functools
 import operator
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from exotic_minmax._approximation.bases import Basis, Chebyshev, Powers, exponen
 from exotic_minmax._approximation.fit_result import Fit
 from exotic_minmax._approximation.function_target import FunctionTarget
 from exotic_minmax._approximation.functions import Formula
+from exotic_minmax._approximation.judging import Judge
 from exotic_minmax._approximation.linear_fitting import LinearFitting
 from exotic_minmax._approximation.targets import DataTarget, Target
 from exotic_minmax._errors import InputError, shorten
@@ -64,16 +66,29 @@ def fit(
     working = _working_basis(target, degree, None if form else basis)
     error = "weighted " * (weight is not None) + ("relative" if relative else "absolute")
     degrees = (0, 0) if denominator is None else _rational_type(target, working, denominator)
-    with solving():
-        if degrees[1]:
-            from exotic_minmax._approximation.rational_fitting import RationalFitting
-
-            return RationalFitting(target, degrees, error, options, started).finished(form)
-        result = LinearFitting(target, working, error, options, started).finished(form)
+    search = functools.partial(_searched, target, working, degrees, error, form)
+    result = replace(search(options, started), _judge=Judge(search))
     if denominator is None or not isinstance(result._fitted, Series):
         return result
     one = Series(Powers(exponents_for(0, len(target.variables))), np.ones(1))
     return replace(result, _fitted=Ratio(result._fitted, one))
+
+
+@solving()
+def _searched(
+    target: Target,
+    basis: Basis,
+    degrees: tuple[int, int],
+    error: str,
+    form: str | None,
+    options: dict[str, Any],
+    started: float,
+) -> Fit:
+    if degrees[1]:
+        from exotic_minmax._approximation.rational_fitting import RationalFitting
+
+        return RationalFitting(target, degrees, error, options, started).finished(form)
+    return LinearFitting(target, basis, error, options, started).finished(form)
 
 
 def _working_basis(target: Target, degree: Any, functions: Any) -> Basis:

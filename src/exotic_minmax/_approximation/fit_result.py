@@ -1,24 +1,28 @@
 """A fit: a result that can be called."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from exotic_minmax._api import Posed
 from exotic_minmax._approximation.approximants import Approximant, Ratio
 from exotic_minmax._approximation.bases import Basis, Polynomials
 from exotic_minmax._approximation.targets import Target
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
+from exotic_minmax._methods.verdict import Verdict
 from exotic_minmax._model.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Result):
+class Fit(Result, Posed):
     """`value` is the largest error found and `upper` bounds it. No fit in this basis beats `lower`."""
 
     _fitted: Approximant = field(kw_only=True)
     _target: Target = field(kw_only=True)
+    _aim: float = field(default=0.0, kw_only=True)  # the absolute accuracy of its proof
+    _judge: Any = field(default=None, kw_only=True)  # a `Judge`, once the search has ended
 
     @property
     def coefficients(self) -> Floats:
@@ -35,6 +39,17 @@ class Fit(Result):
         if self.x is None:
             raise InputError(f"The fit has no coefficients. {self.message}")
         return self._fitted
+
+    def _worst_case(self, x: Any, options: dict[str, Any]) -> Result:
+        return cast(Result, self._ended().worst_case(self, x, options))
+
+    def _verify(self, result: Result, options: dict[str, Any]) -> Verdict:
+        return cast(Verdict, self._ended().verify(self, result, options))
+
+    def _ended(self) -> Any:
+        if self._judge is None:
+            raise InputError("A fit that is still running cannot serve as a problem.")
+        return self._judge
 
     def _with(self, fitted: Approximant) -> "Fit":
         details = {

@@ -1,13 +1,21 @@
 """What linear and rational fits share: the tolerance, the clock, and the way from bounds to a status."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from exotic_minmax._api import worst_case
+from exotic_minmax._approximation.approximants import Ratio
 from exotic_minmax._approximation.fit_result import Fit
 from exotic_minmax._approximation.targets import Target
+from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.options import DEFAULT_TIME_LIMIT, Options
+from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result
+from exotic_minmax._model.sets import Box, Reals, Union
 from exotic_minmax._model.status import MESSAGES
 from exotic_minmax._proof.bound import Bound, weakest
 from exotic_minmax._proof.fits import error_as_given, largest_of
@@ -44,26 +52,40 @@ class Fitting:
         return self.atol + self.rtol * abs(value)
 
     def is_closed(self, result: Result) -> bool:
-        return result.upper - max(result.lower, 0) <= self.tolerance(result.value)
+        return result.upper - max(result.lower, 0) <= self.tolerance(result.value) < math.inf
 
     def seconds_left(self) -> float:
         return max(0 if self.status == "interrupted" else self.deadline - clock(), _LAST_PROOF_SECONDS)
 
-    def largest_error(self, result: Fit) -> Result:
+    def largest_error(self, result: Fit, **options: Any) -> Result:
         rtol = 1e-3 if self.status in CUT_SHORT else 0.2 * self.rtol
         found = self.target.largest_error(
-            result._fitted, rtol=rtol, atol=0.25 * self.aim, time_limit=self.seconds_left()
+            result._fitted, rtol=rtol, atol=0.25 * self.aim, time_limit=self.seconds_left(), **options
         )
         self.solver_calls += found.nfev
         return found
 
+    def pole_risk(self, fitted: Ratio) -> tuple[Bound, Floats | None]:
+        """Also the point that comes nearest to a pole, unless time ran out first."""
+        intervals = Union(*(Box(a, b) for a, b in self.target.intervals().tolist()))
+        problem = Problem(lambda _, t: fitted.pole_risk(lambda basis: basis.terms([t])), Reals(), intervals)
+        risk = worst_case(problem, 0.0, rtol=0.0, atol=0.1, time_limit=self.seconds_left())
+        return largest_of(risk), np.ravel(risk.worst_cases[0].y) if risk.worst_cases else None
+
+    def near_pole(self, result: Fit, t: Floats | None, advice: str = "") -> Fit:
+        if t is None:
+            return replace(result, status="time_limit", message=MESSAGES["time_limit"])
+        message = f"Rounding may give these coefficients a pole near {t[0]:.10g}.{advice}"
+        return replace(result, status=self.status if self.status in CUT_SHORT else "stalled", message=message)
+
     def bracketed(self, result: Fit, lower: Bound, found: Result, risk: Bound | None = None) -> Fit:
         """`found` has the exact error of the result's own coefficients."""
-        enough = _ROUNDING_SHARE * self.rtol * abs(found.value)
+        value = result.value if found.x is None else abs(found.value)  # time can end before the first point
+        enough = _ROUNDING_SHARE * self.rtol * value
         rounding = self.target.largest_rounding(result._fitted, enough, self.seconds_left())
         upper = error_as_given(largest_of(found), rounding, risk)
         proof = None if upper.says_nothing else str(weakest(lower.basis, upper.basis))
-        result = replace(result, value=abs(found.value), lower=lower.value, upper=upper.value, proof=proof)
+        result = replace(result, value=value, lower=lower.value, upper=upper.value, proof=proof)
         if self.is_closed(result):
             return replace(result, status="optimal", message=MESSAGES["optimal"])
         if found.status in CUT_SHORT:
@@ -75,5 +97,6 @@ class Fitting:
             result,
             nfev=self.solver_calls + self.target.calls,
             seconds=clock() - self.started,
+            _aim=self.aim,
             details=result.details | {"tolerance": {"rtol": float(self.rtol), "atol": float(self.atol)}},
         )

@@ -36,9 +36,16 @@ class FunctionTarget(Target):
         self.weight = self.function(1.0 if weight is None else weight, "The weight")
         self._name = self.variables[0] if self.set.size == 1 else "t"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Tapes cannot be sent to another process."""
+        return {name: value for name, value in vars(self).items() if name != "_tapes"}
+
     @property
     def calls(self) -> int:
         return self.f.calls
+
+    def intervals(self) -> Floats:
+        return self.survey.intervals()
 
     def sample(self, count: int) -> Sample:
         found = [self.measured(points) for points in self.survey.pieces(4 * count + 17)]

@@ -102,10 +102,12 @@ class LinearFitting(Fitting):
         if powers is not None:
             converted = self._proved(result._with(powers))
             is_as_good = converted.upper <= self.solved.upper + self.tolerance(result.value)
-            if form or converted.status == "optimal" or (is_as_good and not self.is_closed(self.solved)):
+            # Below rounding these are not the solver's coefficients, so its gap says nothing of theirs.
+            may_close = self.is_closed(self.solved) or result.value <= self.rounding
+            if form or converted.status == "optimal" or (is_as_good and not may_close):
                 return converted
         elif form:
-            raise InputError("The coefficients by powers are too large for double precision.")
+            raise InputError("The powers or their coefficients are too large for double precision.")
         result = self._proved(result)
         return replace(result, message=result.message + _NO_POWERS)
 
@@ -113,11 +115,9 @@ class LinearFitting(Fitting):
         """None where samples already show that rounding would use up the tolerance."""
 
         def may_carry(series: Series) -> bool:
-            if form:
-                return True
-            return bool(
-                (self.weights * series.rounding_at(self.points)).max() <= self.tolerance(result.value)
-            )
+            rounding = float((self.weights * series.rounding_at(self.points)).max())
+            is_finite = math.isfinite(rounding + series.values_at(self.points).sum())  # t^k can overflow
+            return is_finite and (bool(form) or rounding <= self.tolerance(result.value))
 
         powers = Powers(basis.exponents)
         if not may_carry(Series(powers, basis.in_powers(result.x, float))):  # exactly, it is slow

@@ -21,13 +21,12 @@ from exotic_minmax._kernels.core import clock
 from exotic_minmax._methods.reporting import Standing
 from exotic_minmax._methods.run import Method, Run
 from exotic_minmax._model.options import Options
-from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.result import Result, WorstCase
-from exotic_minmax._model.sets import Box, Reals, Union
+from exotic_minmax._model.sets import Reals
 from exotic_minmax._model.status import Stop
 from exotic_minmax._proof.alternation import Witness, least_rational_error, sign_patterns
 from exotic_minmax._proof.bound import Bound
-from exotic_minmax._proof.fits import ROUNDOFF, is_clear_of_poles, largest_of
+from exotic_minmax._proof.fits import ROUNDOFF, is_clear_of_poles
 from exotic_minmax._search.rational import Grid
 from exotic_minmax._search.rational_domains import Domain, Intervals, Rows
 from exotic_minmax._search.rational_ladder import Ladder
@@ -115,7 +114,7 @@ class RationalFitting(Fitting, Method):
 
     def _domain(self, unknowns: int) -> Domain:
         if isinstance(self.target, FunctionTarget):
-            return Intervals(self.target.survey.intervals(), unknowns, self._measure)
+            return Intervals(self.target.intervals(), unknowns, self._measure)
         assert isinstance(self.target, DataTarget)
         points, values, weights = self.target.rows()
         if len(np.unique(points[weights > 0])) < unknowns - 1:
@@ -186,24 +185,22 @@ class RationalFitting(Fitting, Method):
         """Also the point at which the proof came nearest to a pole, or met the largest error."""
         fitted, lower, searched = result._fitted, self._lower(), self.ladder.best.error
         assert isinstance(fitted, Ratio)
-        intervals = Union(*(Box(a, b) for a, b in self.domain.intervals.tolist()))
-        problem = Problem(lambda _, t: fitted.pole_risk(lambda basis: basis.terms([t])), Reals(), intervals)
-        risk = worst_case(problem, 0.0, rtol=0.0, atol=0.1, time_limit=self.seconds_left())
-        if not is_clear_of_poles(largest_of(risk)):
-            t = float(risk.worst_cases[0].y)
-            message = f"Rounding may give these coefficients a pole near {t:.10g}. Try a lower type."
-            status = self.status if self.status in CUT_SHORT else "stalled"
-            return replace(result, status=status, message=message, lower=lower.value), np.array([t])
+        risk, nearest = self.pole_risk(fitted)
+        if not is_clear_of_poles(risk):
+            return self.near_pole(replace(result, lower=lower.value), nearest, " Try a lower type."), nearest
         if self.status not in CUT_SHORT:
             is_level = searched - lower.value <= self.tolerance(searched)
             result = replace(result, status="optimal" if is_level else "stalled", message=_UNPROVED)
         found = self.largest_error(result)
-        result = self.bracketed(result, lower, found, largest_of(risk))
-        return result, self.target.point_of(found.worst_cases[0].y)
+        peak = self.target.point_of(found.worst_cases[0].y) if found.worst_cases else None
+        return self.bracketed(result, lower, found, risk), peak
 
     def _lower(self) -> Bound:
+        shown, best = self.ladder.decisive(self.degrees), self.ladder.best
+        if isinstance(self.target, DataTarget) and all(r is not best.r for r, _ in shown):
+            shown.append((best.r, best.peaks))  # two rows at one place may hold it
         witnesses = [
             Witness(r.p.exact(), r.q.exact(), peaks.points, *self.target.enclosed(*peaks))
-            for r, peaks in self.ladder.decisive(self.degrees)
+            for r, peaks in shown
         ]
         return least_rational_error(witnesses, self.domain.intervals, self.degrees, self.deadline)

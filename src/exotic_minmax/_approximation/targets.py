@@ -72,6 +72,10 @@ class Target:
         """How many different values each variable takes, at most."""
         return np.where(self.lower == self.upper, 1, math.inf).tolist()
 
+    def intervals(self) -> Floats:
+        """Rising rows (a, b) in one variable, on which a rational fit may have no pole."""
+        return np.column_stack([self.lower, self.upper])
+
     def sample(self, count: int) -> Sample:
         """Enough points to show the sizes of things, for a basis of `count` terms."""
         raise NotImplementedError

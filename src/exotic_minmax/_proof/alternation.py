@@ -94,9 +94,13 @@ def _errors(witness: Witness, intervals: Floats) -> list[_Error]:
 
 
 def _level(errors: list[_Error], signs: Floats, degree: float) -> float:
-    """The largest size from which on the errors force more changes of sign than `degree`."""
+    """The largest size from which on the errors force more changes of sign than `degree`.
+
+    Or both signs at one point, as repeated measurements can.
+    """
     for level in sorted({error.size for error in errors}, reverse=True):
-        forced = [error.sign * signs[error.piece] for error in errors if error.size >= level]
-        if sum(a != b for a, b in itertools.pairwise(forced)) > degree:
+        forced = [(error.point, error.sign * signs[error.piece]) for error in errors if error.size >= level]
+        changes = [s == t for (s, a), (t, b) in itertools.pairwise(forced) if a != b]
+        if len(changes) > degree or any(changes):
             return level
     return 0.0

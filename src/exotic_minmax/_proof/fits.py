@@ -65,6 +65,12 @@ def largest_of(assessed: Result) -> Bound:
     return at_most(assessed.upper, Basis(basis or "interval"))
 
 
+def error_reached(assessed: Result) -> Bound:
+    """The lower bound that the solver proved."""
+    basis = assessed.proof or assessed.details.get("bound_proof")
+    return no_error().tighter(at_least(assessed.lower, Basis(basis or "interval")))
+
+
 def largest_on_boxes(model: Model) -> Bound:
     """The plain enclosure of an objective that does not read the decision, on the boxes around Y."""
     if model.objective is None:
@@ -100,8 +106,7 @@ def least_error(solved: Result, scales: Floats, mixing: Floats | None) -> Bound:
     )
     if solved.lower == -math.inf:
         return no_error() if solved.upper < math.inf else NO_LOWER
-    basis = Basis(solved.proof or solved.details.get("bound_proof", "interval"))
-    return no_error().tighter(at_least(solved.lower, basis)) if is_invertible else no_error()
+    return error_reached(solved) if is_invertible else no_error()
 
 
 def no_error() -> Bound:
