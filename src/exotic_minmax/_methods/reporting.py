@@ -48,6 +48,7 @@ class Standing:
     upper: Bound = NO_UPPER  # on the optimum, and on the objective at x
     violation: Bound = NO_UPPER  # on the for_all constraints at x
     violation_found: float = -math.inf
+    violation_price: float = 0.0  # what the objective gains by a unit of violation
     rounds: int = 0
     evaluations: int = 0
     details: dict[str, Any] = field(default_factory=dict)
@@ -110,9 +111,10 @@ def _settled(standing: Standing, ending: Stop, tolerance: float, method: str) ->
     """The bounds to report, and the ending that they allow."""
     lower, upper, value = standing.lower, standing.upper, standing.value
     # A decision that is only nearly feasible may beat the optimum, by any amount where constraints touch.
-    # Its value stands for an upper bound only if the lower bound confirms it.
+    # Its value stands for an upper bound only if that gain is small, and the lower bound confirms it.
     if 0 < standing.violation.value < math.inf and method != WORST_CASE and not upper.says_nothing:
-        if abs(upper.value - lower.value) > tolerance:
+        gain = standing.violation_price * standing.violation.value
+        if max(gain, abs(upper.value - lower.value)) > tolerance:
             upper, ending = NO_UPPER, Stop("stalled", _NO_ROOM) if ending.status == "stalled" else ending
         upper = upper.loosened_to(lower.value)
     if lower.value > upper.value + tolerance and lower.basis is ASSUMED:

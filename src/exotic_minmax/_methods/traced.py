@@ -10,7 +10,7 @@ from exotic_minmax._methods.exchange import Exchange
 from exotic_minmax._methods.reporting import Standing
 from exotic_minmax._methods.run import WIND_UP_SECONDS, Method, Run
 from exotic_minmax._methods.starts import given_start
-from exotic_minmax._methods.worst_cases import conflicting_cases, worst_cases
+from exotic_minmax._methods.worst_cases import conflicting_cases, constraint_weight, worst_cases
 from exotic_minmax._model.model import Model
 from exotic_minmax._model.result import Result
 from exotic_minmax._model.status import Stop
@@ -158,6 +158,8 @@ class Traced(Method):
         standing.value = max(self.inner.value(best.worst), *(case.value for case in standing.cases))
         standing.upper, standing.violation = self.inner.bound(guarantee.upper), guarantee.violation
         standing.violation_found = best.excess
+        if guarantee.violation.value > 0:
+            standing.violation_price = constraint_weight(self.exchange, best)
 
     def _note_history(self) -> None:
         bracket, descents = self.exchange.bracket, self.exchange.descents

@@ -67,6 +67,12 @@ def worst_cases(instance: Instance, exchange: Exchange, best: Candidate) -> list
     return [Case(y, weight, instance.value_at(best.x, y)) for y, weight in cases]
 
 
+def constraint_weight(exchange: Exchange, best: Candidate) -> float:
+    """The sum of the multipliers of the for_all constraints."""
+    held = _held(exchange.separation, best.solution) if best.solution else []
+    return sum(abs(weight) for _, weight, of_objective in held if not of_objective)
+
+
 def conflicting_cases(exchange: Exchange) -> list[Case]:
     separation, found = exchange.separation, list[Floats]()
     for component, relaxation in exchange.bracket.relaxations.items():
