@@ -9,8 +9,10 @@ from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._kernels.core import Atlas, Climber, PeakFinder, Tape
 from exotic_minmax._model.program import climber_for
 from exotic_minmax._proof.membership import Component, may_satisfy, spread_points
+from exotic_minmax._rewrite.enumeration import few_points
 
 _GRID_SIDES = {2: 17, 3: 9}
+_LISTING_STEPS = 10_000  # points times variables: a tenth of a second
 
 
 @functools.cache
@@ -28,6 +30,8 @@ class Samples:
         region = component.region
         self.component, self.sides = component, []
         listed = region.listed()
+        if listed is None and region.conditions:  # few may be left of many, as when any two parts can fail
+            listed = few_points(component.graph, region, component.width, _LISTING_STEPS // region.size)
         self.complete = listed is not None
         if listed is not None:
             self.points = (
