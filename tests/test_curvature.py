@@ -150,6 +150,24 @@ def test_a_condition_on_a_later_factor_does_not_hide_a_narrow_well():
     assert em.minimax(f, decisions, (0, 1)).lower <= f((0.5, 0, 0), 1)
 
 
+def test_a_coefficient_that_the_box_decides_has_the_sign_of_its_own_branch():
+    def f(x, y):
+        weight = y * y - y + 0.3  # at least 0.05, which its plain enclosure does not show
+        return np.where(x >= 1, -weight, weight) * (x - 1.9) ** 2
+
+    result = em.minimax(f, (1.5, 3), (0, 1))
+    assert (result.status, result.value) == ("optimal", pytest.approx(-0.05 * 1.1**2))
+    assert result.details["problem_class"].startswith("non-convex")
+
+
+@pytest.mark.parametrize(
+    "part", [lambda y: y * np.maximum(np.log(y), -0.5), lambda y: -y * np.minimum(1 / y, 3)]
+)
+def test_a_pole_that_a_maximum_cuts_off_stays_out_of_the_pieces(part):
+    result = em.minimax(lambda x, y: part(y) + x * x - y, (-1, 1), (0, 1))
+    assert (result.status, result.value) == ("optimal", pytest.approx(0, abs=1e-7))
+
+
 def test_a_long_analysis_stops_at_its_deadline_and_leaves_the_graph_whole():
     graph, box = Graph(), (np.zeros(3000), np.ones(3000))
     node = graph.fold(ADD, [build(graph, ("exp", ("var", place))) for place in range(3000)])

@@ -58,7 +58,9 @@ class Composition:
         for node in self.graph.timed(nodes):
             if op[node] == ops.VAR:
                 flags[node] = AFFINE
-            elif not (has_tests and self._is_fixed(node)):
+            elif has_tests and self._is_fixed(node):
+                self._signs[node] = 0  # it is constant on this box only, of which `sign_of` knows nothing
+            else:
                 found = self._curvature(node)
                 if found != AFFINE and (roots := self._new_roots(node))[:2] != (0, None):
                     self._roots[node], found = roots, found | roots.flags

@@ -1,6 +1,7 @@
 """Exact decompositions of an expression: as a sum of terms, and as the largest of pieces."""
 
 import itertools
+import math
 
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.graph import ONE, Graph
@@ -80,14 +81,15 @@ def pieces(graph: Graph, node: int, lower: Floats, upper: Floats) -> list[int]:
     tape = graph.tape(node)
     if {ABS, MAX, MIN}.isdisjoint(map(graph.op.__getitem__, tape.nodes()[0])):
         return [node]
-    return list(
-        dict.fromkeys(_Splitter(graph, tape.node_ranges(lower, upper)).split(node, True, 60) or [node])
-    )
+    splitter = _Splitter(graph, tape.node_ranges(lower, upper), (lower, upper))
+    return list(dict.fromkeys(splitter.split(node, True, 60) or [node]))
 
 
 class _Splitter:
-    def __init__(self, graph: Graph, ranges: dict[int, tuple[float, float]]) -> None:
-        self.graph, self.ranges = graph, ranges
+    def __init__(
+        self, graph: Graph, ranges: dict[int, tuple[float, float]], box: tuple[Floats, Floats]
+    ) -> None:
+        self.graph, self.ranges, self.box = graph, ranges, box
         self.known: dict[tuple[int, bool], list[int] | None] = {}
 
     def split(self, node: int, largest: bool, depth: int) -> list[int] | None:
@@ -133,6 +135,14 @@ class _Splitter:
             lo, hi = self.ranges[factor]
             if lo >= 0 or hi <= 0:
                 found = self.split(inner, largest == (lo >= 0), depth)
-                if found is None or len(found) > 1:
+                if found is None or (len(found) > 1 and self._distributes(node, factor)):
                     return found and [graph.binary(op, piece, factor) for piece in found]
         return [node]
+
+    def _distributes(self, node: int, factor: int) -> bool:
+        """Not where a piece might be 0 times infinity, as at 0 in y * max(log(y), -5), which has a value."""
+        if all(0 < abs(end) < math.inf for end in self.ranges[factor]):
+            return True
+        tape = self.graph.tape(node)
+        ranges = tape.node_ranges(*self.box).values()
+        return tape.defined or all(math.isfinite(hi - lo) for lo, hi in ranges)
