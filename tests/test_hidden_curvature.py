@@ -129,6 +129,14 @@ def test_pieces_must_meet_and_turn_one_way(parts, strict, lo, flags):
     assert curvature_on(graph, node, lo, 3.0, Budget()) == flags
 
 
+@pytest.mark.parametrize("step", ["0.9*({})**3", "({})**3"])
+def test_nested_powers_are_given_up_before_their_numbers_grow_huge(step):
+    text, graph = "x", Graph()
+    for _ in range(25):
+        text = step.format(text)
+    assert curvature_on(graph, build(graph, formula(f"abs(x - 0.3) + {text}")), 0.0, 1.0, Budget()) == 0
+
+
 def test_undoing_a_shift_changes_no_value():
     rng, changed = np.random.default_rng(2), 0
     pool = [

@@ -11,6 +11,7 @@ from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.symbolic import Algebra, Budget, Sum, Unsuitable
 
 _MOST_NODES, _MOST_KNOTS = 100, 12  # more would take long
+_MOST_BITS, _MOST_DEGREE = 20_000, 400  # nested powers multiply both, at a cost that the budget does not see
 _FLAGS = {1: CONVEX, -1: CONCAVE, 0: 0}
 _ARITHMETIC = {
     ops.ADD: operator.add,
@@ -68,7 +69,10 @@ def _pieces(
 
 
 def _at(function: Sum, point: Fraction) -> Fraction:
-    return sum((c * point**power for power, c in function.as_polynomial().items()), Fraction(0))
+    polynomial = function.as_polynomial()
+    if max(polynomial, default=0) > _MOST_DEGREE:
+        raise Unsuitable
+    return sum((c * point**power for power, c in polynomial.items()), Fraction(0))
 
 
 class _Reader:
@@ -85,7 +89,9 @@ class _Reader:
 
     def read(self, node: int) -> Sum:
         if node not in self._sums:
-            self._sums[node] = self._operation(node)
+            found = self._sums[node] = self._operation(node)
+            if any((c.numerator * c.denominator).bit_length() > _MOST_BITS for c in found.terms.values()):
+                raise Unsuitable
         return self._sums[node]
 
     def _sign(self, function: Sum) -> int:
