@@ -305,7 +305,62 @@ def probes(test):
     return f
 
 
+def negates_a_fixed_test(x, y):
+    out = np.zeros(3)
+    out[0] = y[0]
+    for k in range(3):
+        if ~(A[k, 1] > 0):
+            out[k] += x[k]
+    return out.sum()
+
+
+def writes_under_a_handler(x, y):
+    try:
+        WORK[3] = 1
+        scale = {}["scale"]
+    except ValueError:
+        return 9.0
+    except KeyError:
+        scale = 2
+    WORK[3] = 0
+    return scale * x[0]
+
+
+def caches_by_text(x, y):
+    cache = {}
+    return sum(cache.setdefault(f"{x[0] + k}", k) for k in range(9)) + y[0]
+
+
+def stops_early(x, y):
+    tank = types.SimpleNamespace(level=0.0)
+
+    def fill(amount):
+        tank.level += amount
+        return tank.level < 1
+
+    return all(fill(amount) for amount in x) + tank.level * y[0]
+
+
+def overflows(x, y):
+    try:
+        return 1 / (1 + math.exp(1000 * x[0]))
+    except OverflowError:
+        return 9
+
+
+def stores_in_a_scaled_mask(x, y):
+    out = 2 * (x > y)
+    out[0] = x[0]
+    return out.sum()
+
+
+SINGLES, BYTES, OBJECTS = np.float32([0.1, 0.7, 0.3]), np.uint8([1, 2, 200]), np.array([1j, 2, 3], object)
 FUNCTIONS = {
+    "narrow data beside doubles": lambda x, y: float(
+        SINGLES @ x + SINGLES[0] * y[0] + np.where(x > y, SINGLES, x).sum() + (BYTES * float(y[1])).sum()
+    ),
+    "remainders": lambda x, y: (7 * x[0] - 3) % 0.8 + (8 * y[0]) // 2 + np.mod(6 * x, -1.5).sum(),
+    "correlation": lambda x, y: np.corrcoef(x + A[0], y + 3 * A[1])[0, 1],
     "builtins": lambda x, y: (
         max(x) + min(x[0], y[0], 0.4) + abs(x[1] - y[1]) + sum(sorted(y)[1:]) + pow(x[0], 2)
     ),
@@ -344,7 +399,8 @@ FUNCTIONS = {
                 bands,
                 asserts,
             ),
-            *(fills_by_masks, queues),
+            stops_early,
+            *(fills_by_masks, queues, negates_a_fixed_test, writes_under_a_handler, caches_by_text),
             *(settles, many_effects, effects_that_cannot_merge, aliases_after_a_branch, counts_to_an_index),
         )
     },
@@ -471,6 +527,23 @@ def stores_in_integers(x, y):
         (probes(lambda t: math.sqrt(t - 1)), "catches exceptions"),
         (probes(lambda t: np.linalg.cholesky([[1, t], [t, 1]])), "catches exceptions"),
         (swallows_the_refusal, "rounds"),
+        (overflows, "overflows"),
+        (probes(lambda t: t.is_integer()), "AttributeError"),
+        (stores_in_a_scaled_mask, "array of integers"),
+        (lambda x, y: np.insert(np.where(x > y, 2, 1), 0, y[0]).sum(), "array of integers"),
+        (lambda x, y: np.reciprocal(np.where(x > y, 2, 1)).sum(), "integer"),
+        (lambda x, y: np.vectorize(lambda t: max(0, t) ** 3)(x - y).sum(), "integers"),
+        (lambda x, y: len([1.0] * sum(x > y)) + y[0], "repeats a list"),
+        (lambda x, y: (SINGLES * float(x[0])).sum(), "float32"),
+        (lambda x, y: math.sin(x[0]) * SINGLES[0], "float32"),
+        (lambda x, y: np.where(x > y, SINGLES, 0.1).sum(), "float32"),
+        (lambda x, y: (pd.DataFrame({"a": A[0], "b": SINGLES}) * float(x[0]))["b"].sum(), "float32"),
+        (lambda x, y: ((x > y) * BYTES - 3).sum(), "uint8"),
+        (lambda x, y: len({(x + 1).tobytes(), (x + 2).tobytes()}), "key"),
+        (lambda x, y: (pd.Series(x).tolist()[0] > 0.3) + (pd.Series(y).tolist()[0] > 0.3), "Python bool"),
+        (lambda x, y: ~(abs(complex(x[0], y[0])) > 0.5) * y[1], "Python bool"),
+        (lambda x, y: ~(sorted([x[0], 0.5, 0.6])[1] > 0.55) * y[1], "Python bool"),
+        (lambda x, y: x[0] % y[0], "by a variable"),
         (never_settles, "too many ways"),
         (stores_a_complex_number, "real array"),
         (stores_in_chosen_integers, "array of integers"),
@@ -508,6 +581,8 @@ UNPLAIN = Unplain()
         lambda z: z.view(np.ndarray).imag,
         lambda z: importlib.import_module("numpy").asarray(z).imag,
         lambda z: np.r_[z, 1].imag,
+        lambda z: z.astype(object).imag,
+        lambda z: (OBJECTS * z).imag,
         lambda z: pd.Series(z).to_numpy().imag,
         UNPLAIN.part,
     ],

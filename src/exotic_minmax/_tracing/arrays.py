@@ -24,6 +24,8 @@ from exotic_minmax._tracing.symbols import (
 _COMPLEX = (Complex, complex, np.complexfloating)
 _TRUTHS = (Comparison, bool, np.bool_)
 _REAL_KINDS = {Symbol, float, int}
+_AS_NUMPY = {float: np.float64, complex: np.complex128, bool: np.bool_}  # whose operators differ
+_HAVE_ITEM = (Symbol, Comparison, Complex, np.generic)
 _SINGLE = (Traced, float, int)
 _ENTRIES = (Traced, numbers.Number, np.bool_, type(None))  # np.empty leaves None
 
@@ -61,13 +63,10 @@ class SymbolArray(np.ndarray):
             self.is_double = True
 
     def __getitem__(self, key: Any) -> Any:
-        if type(key) is int:
-            return super().__getitem__(key)
-        return (
-            Selection(self.copy(), key.copy())
-            if _is_open_mask(key, self)
-            else super().__getitem__(_decided(key))
-        )
+        if type(key) is not int and _is_open_mask(key, self):
+            return Selection(self.copy(), key.copy())
+        entry: Any = super().__getitem__(key if type(key) is int else _decided(key))
+        return _AS_NUMPY[type(entry)](entry) if type(entry) in _AS_NUMPY and is_called_by_user() else entry
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if _is_open_mask(key, self) and (
@@ -104,7 +103,7 @@ class SymbolArray(np.ndarray):
 
     def item(self, *place: Any) -> Any:
         entry = super().item(*place)
-        return entry.item() if isinstance(entry, Symbol | Comparison) and is_called_by_user() else entry
+        return entry.item() if isinstance(entry, _HAVE_ITEM) and is_called_by_user() else entry
 
     def fill(self, value: Any) -> None:
         self[...] = value
@@ -113,11 +112,13 @@ class SymbolArray(np.ndarray):
         return cast(self, dtype, copy)
 
     def tolist(self) -> Any:
-        return plain(
-            as_symbols(
-                each(lambda entry: entry.item() if isinstance(entry, Symbol | Comparison) else entry, self)
-            )
-        ).tolist()
+        entries = each(lambda entry: entry.item() if isinstance(entry, _HAVE_ITEM) else entry, self)
+        return plain(as_symbols(entries)).tolist()
+
+    def tobytes(self, *arguments: Any, **options: Any) -> bytes:
+        if first_symbol(self) is not None:
+            raise Untraceable("it uses a variable as a key, in a dictionary, a set or a cache")
+        return as_numbers(self).tobytes(*arguments, **options)
 
     def sort(self, *arguments: Any, **options: Any) -> None:
         self[...] = np.sort(self, *arguments, **options)
@@ -176,7 +177,7 @@ def as_doubles(value: Any, *sources: Any) -> Any:
 
 def _is_double(value: Any) -> bool:
     if isinstance(value, SymbolArray):
-        return value.is_double
+        return value.is_double and not is_mask(value)
     return isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype.kind == "f")
 
 

@@ -19,6 +19,7 @@ from exotic_minmax._tracing.arrays import (
     wrap,
 )
 from exotic_minmax._tracing.filling import fillable, without_stand_ins
+from exotic_minmax._tracing.narrow import require_wide
 from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable
 from exotic_minmax._tracing.registry import Registry, call_form, traced_form
 from exotic_minmax._tracing.selections import Selection
@@ -40,6 +41,7 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
     if first_symbol(inputs) is None:
         result = fillable(getattr(ufunc, method)(*without_stand_ins(inputs), **options))
     else:
+        require_wide(inputs)
         result = as_doubles(_on_symbols(ufunc, method, inputs, options), *inputs)
     if targets is None:
         return result
@@ -79,8 +81,10 @@ def _on_symbols(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
 
 def _on_any_entries(ufunc: np.ufunc, form: Callable[..., Any]) -> Callable[..., Any]:
     """An array may hold plain numbers among its symbols. Python subtracts and multiplies as NumPy does."""
-    if ufunc is np.multiply or ufunc is np.subtract:
+    if ufunc is np.subtract:
         return form
+    if ufunc is np.multiply:
+        return lambda a, b: a and b if type(a) is bool is type(b) else a * b
 
     def rule(*entries: Any) -> Any:
         for entry in entries:
@@ -132,6 +136,7 @@ def apply_function(function: Any, arguments: tuple[Any, ...], options: dict[str,
     form, symbol = traced_form.get(function), first_symbol(given)
     if symbol is None and not (keeps_views(function) or options.get("out") is not None):
         return fillable(function(*without_stand_ins(arguments), **without_stand_ins(options)))
+    require_wide(given if symbol is not None else ())
     if form is not None:
         return wrap(call_form(name_of(function), form, arguments, options))
     return run_on_objects(function, arguments, options, symbol)

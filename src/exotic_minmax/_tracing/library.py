@@ -18,6 +18,7 @@ import numpy as np
 from exotic_minmax._tracing.arrays import Integers, SymbolArray, as_symbols, first_symbol, require_known, wrap
 from exotic_minmax._tracing.dispatch import apply_function, keeps_views
 from exotic_minmax._tracing.filling import fillable, without_stand_ins
+from exotic_minmax._tracing.narrow import require_wide
 from exotic_minmax._tracing.origins import Origin, home_of
 from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.refusal import Untraceable
@@ -45,6 +46,7 @@ _CONVERSIONS = {
     "repr": repr,
     "str": str,
 }
+_WIDENING = {"interp", "__setitem__", "assign"}  # these compute in doubles, or not at all
 _DRAWING = {"rvs", "sample", "resample", "rand", "random", "random_array"}
 
 
@@ -208,6 +210,9 @@ class Library:
         if symbol is None:
             return self.adopt(self._on_numbers(function, arguments, options))
         name = getattr(function, "__name__", "__call__")
+        self.recorder.has_tables |= any(hasattr(value, "iloc") for value in (function, *given))
+        if name not in _WIDENING:
+            require_wide(given)
         if owners and (class_form := _class_form(owner)):
             return self.adopt(class_form(None, name, (owner, *arguments), options))
         if class_form := next(filter(None, map(_class_form, [function, *given])), None):

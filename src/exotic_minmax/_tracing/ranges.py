@@ -97,7 +97,8 @@ def leaves_under_whole(graph: Graph, node: int, stops: Container[int] = ()) -> I
         op, number = graph.op[current], graph.number(current)
         if current in stops or op in _TESTS or (number is not None and number.is_integer()):
             continue
-        if op in _KEEP_WHOLE:
+        exponent = graph.number(graph.right[current]) if op == ops.POW else None
+        if op in _KEEP_WHOLE or (exponent is not None and exponent > 0):
             operands = {graph.left[current], graph.right[current]} - seen
             pending += operands
             seen |= operands

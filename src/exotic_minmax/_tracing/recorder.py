@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class Recorder:
         self.complex_numbers = 0  # made so far
         self.lost_sight = False  # has the user's code made an array of symbols that is no SymbolArray?
         self.python_floats: set[int] = set()  # nodes that stand for a float, and not a np.float64
+        self.codes: set[CodeType] = set()  # of the user's functions that have twins
+        self.has_tables = False  # of symbols; pandas hands out their entries as Python floats
         self.integers: set[int] = set()  # nodes that stand for an int on some path
         self.confine()
 
@@ -63,6 +66,8 @@ class Recorder:
 
     def is_surely_numpy(self, *nodes: int) -> bool:
         """A np.float64 in any operand makes the result one, and its comparisons np.bool and not bool."""
+        if self.has_tables:
+            return False
         graph, pending, seen = self.graph, list(nodes), set(self.python_floats)
         while pending and self.python_floats:
             node = pending.pop()

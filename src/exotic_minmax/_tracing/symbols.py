@@ -12,6 +12,7 @@ import numpy as np
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._tracing import logic
 from exotic_minmax._tracing.logic import FALSE, TRUE, Condition, Test
+from exotic_minmax._tracing.narrow import NARROW, require_wide
 from exotic_minmax._tracing.recorder import Recorded, Recorder
 from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable
 
@@ -43,7 +44,8 @@ class Traced:
         raise AttributeError
 
     def __repr__(self) -> str:
-        return f"<traced value {id(self):x}>"
+        """Equal only for equal values, since it may be the key of a cache."""
+        return f"<traced value {self.node if isinstance(self, Recorded) else (self.real, self.imag)}>"  # type: ignore[attr-defined]
 
     def __format__(self, _: str) -> str:
         return repr(self)
@@ -57,6 +59,8 @@ def defers(operand: Any) -> bool:
 def _arithmetic(op: int, ufunc: np.ufunc, python: _Method) -> tuple[_Method, _Method]:
     def method(self: "Symbol", other: Any, reflected: bool = False) -> Any:
         recorder = self.recorder
+        if type(other) in NARROW:
+            require_wide((self, other))
         node = recorder.node_of(other)
         if node is not None:
             recorder.work += 1
@@ -66,6 +70,8 @@ def _arithmetic(op: int, ufunc: np.ufunc, python: _Method) -> tuple[_Method, _Me
             return (
                 python(complex(other), Complex(self, 0.0)) if reflected else python(Complex(self, 0.0), other)
             )
+        if op == ops.MUL and isinstance(other, list | tuple) and recorder.may_be_integer(self.node):
+            raise Untraceable("it repeats a list a number of times that depends on the variables")
         if isinstance(other, list | tuple | np.ndarray):
             return ufunc(other, self) if reflected else ufunc(self, other)
         return NotImplemented
@@ -73,9 +79,15 @@ def _arithmetic(op: int, ufunc: np.ufunc, python: _Method) -> tuple[_Method, _Me
     return method, lambda self, other: method(self, other, True)
 
 
+def _as_ufunc(ufunc: np.ufunc) -> _Method:
+    return lambda self, other: ufunc(self, other)
+
+
 def _comparison(ufunc: np.ufunc, sense: str, flipped: bool = False, negated: bool = False) -> _Method:
     def method(self: "Symbol", other: Any) -> Any:
         recorder = self.recorder
+        if type(other) in NARROW:
+            require_wide((self, other))
         if isinstance(other, float | np.floating) and not math.isfinite(other):
             condition = logic.against_infinity(recorder.graph, self.node, sense, float(other), flipped)
         elif (node := recorder.node_of(other)) is not None:
@@ -161,7 +173,8 @@ class Symbol(Traced, Recorded):
         raise Untraceable("it uses a variable as a key, in a dictionary, a set or a cache")
 
     __floor__ = __ceil__ = __trunc__ = __index__ = __int__
-    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __divmod__ = __rdivmod__ = _round
+    __mod__, __floordiv__ = _as_ufunc(np.remainder), _as_ufunc(np.floor_divide)
+    __rmod__ = __rfloordiv__ = __divmod__ = __rdivmod__ = _round
     __hash__ = _as_key
 
 
@@ -245,23 +258,7 @@ class Comparison(Traced, Recorded):
     real, imag = property(Traced._itself), 0.0
 
 
-for _name in [
-    "sub",
-    "rsub",
-    "truediv",
-    "rtruediv",
-    "pow",
-    "rpow",
-    "neg",
-    "float",
-    "le",
-    "lt",
-    "ge",
-    "gt",
-    "eq",
-    "ne",
-    "hash",
-]:
+for _name in "sub rsub truediv rtruediv pow rpow neg float le lt ge gt eq ne hash".split():  # noqa: SIM905
     setattr(Comparison, f"__{_name}__", _as_number(f"__{_name}__"))
 
 
@@ -271,6 +268,8 @@ def _complex_arithmetic(rule: Callable[..., "Complex"], ufunc: np.ufunc) -> tupl
             return ufunc(other, self) if reflected else ufunc(self, other)
         if not isinstance(other, Traced | numbers.Complex):
             return NotImplemented
+        if type(other) in NARROW:
+            require_wide((self, other))
         first, second = (other, self) if reflected else (self, other)
         return rule(*parts_of(first), *parts_of(second))
 
@@ -342,4 +341,8 @@ class Complex(Traced):
     def conjugate(self) -> "Complex":
         return Complex(self.real, -self.imag)
 
-    conj, item = conjugate, Traced._itself
+    def item(self) -> "Complex":
+        """The same number as a Python complex."""
+        return Complex(*(part.item() if isinstance(part, Symbol) else part for part in parts_of(self)))
+
+    conj = conjugate

@@ -4,15 +4,16 @@ import linecache
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from exotic_minmax._errors import InputError, printable, shorten
-from exotic_minmax._expression.operations import PARTIAL
 from exotic_minmax._tracing import forms, logic  # noqa: F401  (the forms register themselves)
 from exotic_minmax._tracing.arrays import SymbolArray, first_symbol, require_known
 from exotic_minmax._tracing.choices import choice
+from exotic_minmax._tracing.handlers import may_raise, watching_handlers
 from exotic_minmax._tracing.library import Proxy, real
 from exotic_minmax._tracing.paths import Fork, Path, TooManyPaths
 from exotic_minmax._tracing.ranges import Box
@@ -92,7 +93,7 @@ class _Trace:
         token = refusals.set(noted)
         self.runs, self.most_paths, self.merger = 0, most_paths, merger
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), watching_handlers() if self.catches else nullcontext():
                 self.found = self._explore([])
             return None
         except Exception as error:
@@ -131,12 +132,14 @@ class _Trace:
         if len(recorder.path.forks) < len(script):
             raise Untraceable("it branches in another way each time, so it has state or randomness")
         is_complex = recorder.complex_numbers > complex_numbers
-        if _HAS_WRONG_PARTS and is_complex and recorder.lost_sight and twins.habits.takes_parts:
+        has_objects = twins.habits.makes_objects or (is_complex and recorder.lost_sight)
+        if _HAS_WRONG_PARTS and has_objects and twins.habits.takes_parts:
             raise Untraceable(
                 "it takes .real or .imag, and makes an array of objects, as by multiplying with a plain list",
                 "make each array with np.array, and no dtype=object",
             )
-        if twins.habits.asks_identity and recorder.python_floats and recorder.ranges.is_consulted:
+        has_pythons = recorder.python_floats or recorder.has_tables
+        if twins.habits.asks_identity and has_pythons and recorder.ranges.is_consulted:
             raise Untraceable("it may apply `is` to a comparison", "write `if a:` for `if a is True:`")
         if self.runs == 1:
             self.most_work = recorder.work + _MOST_REPEATED_WORK
@@ -233,6 +236,8 @@ def _values(recorder: Recorder, *what: Any) -> list[Any]:
     graph.dropped.clear()
     trace = _Trace(recorder, *what)
     values = trace.values()
+    if trace.catches:  # once more, now that its handlers are watched
+        values = trace.values()
     is_sensitive = trace.read is _constraints or recorder.ranges.is_consulted
     if is_sensitive and graph.dropped and graph.has_widened_a_domain(recorder.lower, recorder.upper):
         graph.keeps_domains = True
@@ -240,10 +245,8 @@ def _values(recorder: Recorder, *what: Any) -> list[Any]:
             values = trace.values()
         finally:
             graph.keeps_domains = False
-    if trace.catches:  # then even a value that it computes and never uses may send it another way
-        risks = [*graph.dropped, *(node for node, op in enumerate(graph.op) if op in PARTIAL)]
-        if not recorder.ranges.is_defined(graph.bundle(risks)):
-            raise TraceFailure("it catches exceptions, and may meet one where a value is undefined")
+    if trace.catches and may_raise(recorder):
+        raise TraceFailure("it catches exceptions, and may meet one where a value is undefined or overflows")
     return values
 
 

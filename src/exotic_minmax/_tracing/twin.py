@@ -197,6 +197,8 @@ class Twins:
 
     def _array(self, array: np.ndarray) -> Any:
         if array.dtype == object:
+            if any(isinstance(entry, complex) for entry in array.flat) and first_symbol(array) is None:
+                self.habits |= Habits(makes_objects=True)
             return wrap(array if first_symbol(array) is not None else np.frompyfunc(self.of, 1, 1)(array))
         return fillable_copy(array, self.of) if self.library.filling else read_only(array)
 
@@ -220,6 +222,7 @@ class Twins:
         twin.__defaults__, twin.__kwdefaults__ = inner(function.__defaults__), inner(function.__kwdefaults__)
         twin.__dict__ = inner(function.__dict__)
         if is_users:
+            self.library.recorder.codes.add(run)
             self.habits |= habits_of(code)
             for name in habits_of(code).in_classes & function.__globals__.keys():
                 scope[name]  # a class statement reads globals past __missing__

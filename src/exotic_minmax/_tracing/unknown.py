@@ -16,6 +16,7 @@ from exotic_minmax._tracing.arrays import (
     first_symbol,
     is_complex,
     is_mask,
+    may_be_integers,
     plain,
     wrap,
 )
@@ -36,6 +37,7 @@ _REARRANGING = frozenset(
     squeeze stack swapaxes take take_along_axis tile toeplitz transpose tril triu unstack vsplit vstack
     """.split()  # noqa: SIM905
 )
+_STORING = {"copyto", "fill_diagonal", "insert", "pad", "put"}  # in the type of their first argument
 # These treat complex numbers as they treat real ones. Others may take .real or .imag of an object array,
 # which NumPy gets wrong before 2.5.
 _ARITHMETIC = frozenset(
@@ -101,6 +103,12 @@ def run_on_objects(
     function: Any, arguments: tuple[Any, ...], options: dict[str, Any], symbol: Traced | None
 ) -> Any:
     call = functools.partial(_without_dispatch, function) if type(function) is _DISPATCHER else function
+    if symbol is not None and is_rearranging(function) and getattr(function, "__name__", "") in _STORING:
+        target = as_symbols(arguments[0] if arguments else next(iter(options.values())))
+        if is_mask(target) or may_be_integers(target):
+            raise Untraceable(
+                "it stores a value in what may be an array of integers", "use .astype(float) first"
+            )
     if symbol is None or is_rearranging(function):
         return wrap(call(*arguments, **options))
     name = name_of(function)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._tracing.arrays import each
+from exotic_minmax._tracing.arrays import each, may_be_integer
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
 from exotic_minmax._tracing.forms.complex_numbers import OF_COMPLEX, arctan2
@@ -23,7 +23,7 @@ from exotic_minmax._tracing.forms.primitives import (
 )
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
-from exotic_minmax._tracing.symbols import Complex, Symbol
+from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol
 
 
 def form_of(op: int) -> Form:
@@ -51,6 +51,12 @@ def _arcsinh(a: Any) -> Any:
     return right if range_of(a)[0] >= 0 else choice(a >= 0, right, -np.log1p(excess - a))
 
 
+def _reciprocal(a: Any) -> Any:
+    if may_be_integer(a) or isinstance(a, Comparison):
+        raise Untraceable("it takes np.reciprocal of what may be an integer, which rounds", "write 1 / a")
+    return 1 / a
+
+
 def _cube_root(a: Any) -> Any:
     third = 1 / exactly(3.0, a)
     return (
@@ -76,7 +82,7 @@ UFUNCS: dict[str, Form] = {
     "negative": operator.neg,
     "positive": operator.pos,
     "fabs": abs,
-    "reciprocal": lambda a: 1 / a,
+    "reciprocal": _reciprocal,
     "conjugate": lambda a: a.conjugate(),
     "maximum": lambda a, b: extreme(ops.MAX, [a, b]),
     "minimum": lambda a, b: extreme(ops.MIN, [a, b]),

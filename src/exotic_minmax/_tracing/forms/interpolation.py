@@ -11,6 +11,7 @@ from exotic_minmax._tracing.arrays import as_numbers, as_symbols, each, first_sy
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.forms.primitives import exactly, range_of, total, undefined
 from exotic_minmax._tracing.library import traced_class
+from exotic_minmax._tracing.narrow import require_wide
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import traced_form
 from exotic_minmax._tracing.symbols import Symbol
@@ -100,6 +101,8 @@ def _linear_table(function: Any, name: str, arguments: tuple[Any, ...], options:
         raise Untraceable(
             "it calls an interp1d that is not linear in one column", "use CubicSpline or np.interp"
         )
+    require_wide([table.x])
+    require_wide([table.y])
     knots, fill = _knots(table.x), table.fill_value
     ends = [None, None] if isinstance(fill, str) else np.broadcast_to(fill, 2).tolist()
 

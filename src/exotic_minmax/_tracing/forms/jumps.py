@@ -4,6 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,9 @@ from exotic_minmax._tracing.arrays import (
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
 from exotic_minmax._tracing.forms.primitives import (
+    as_one_of,
     as_pythons,
+    exactly,
     extreme,
     is_defined,
     is_number,
@@ -32,10 +35,14 @@ from exotic_minmax._tracing.forms.primitives import (
     or_else,
     range_of,
     real_number,
+    total,
 )
+from exotic_minmax._tracing.narrow import require_wide
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, is_truth
+
+_MOST_STEPS = 64  # of a staircase; each is a jump that branch and bound must resolve
 
 
 def _not(value: Any) -> Any:
@@ -81,6 +88,18 @@ def _copysign(size: Any, sign: Any) -> Any:
     return choice(sign < 0, -abs(size), abs(size))
 
 
+def _floor_quotient(a: Any, b: Any) -> Any:
+    """A step at each multiple of b that a can reach."""
+    lo, hi = range_of(real_number(a))
+    if not (isinstance(b, int | float) and 0 < abs(b) < math.inf and hi - lo <= _MOST_STEPS * abs(b)):
+        raise Untraceable(f"it rounds, with % or // by a variable or over more than {_MOST_STEPS} periods")
+    a = real_number(a)
+    least, most = sorted(Fraction(end) // Fraction(b) for end in (lo, hi))
+    ends = [exactly(k, a) * b for k in range(least + 1, most + 1)]
+    steps = [to_number(a >= end if b > 0 else a <= end) for end in ends]
+    return as_one_of(keeping_nan(total([exactly(least, a), *steps]), a), [a])
+
+
 _UFUNCS: dict[str, Form] = {
     "less": operator.lt,
     "less_equal": operator.le,
@@ -101,6 +120,8 @@ _UFUNCS: dict[str, Form] = {
     "isinf": lambda value: is_number(value) & np.logical_not(_is_finite(value)),
     "fmax": lambda a, b: _skipping_nan(ops.MAX, [a, b]),
     "fmin": lambda a, b: _skipping_nan(ops.MIN, [a, b]),
+    "floor_divide": _floor_quotient,
+    "remainder": lambda a, b: a - _floor_quotient(a, b) * b,
     "sign": _sign,
     "heaviside": _step,
     "copysign": _copysign,
@@ -126,6 +147,7 @@ def where(condition: Any, *choices: Any) -> Any:
         return np.where(
             plain(as_symbols(condition)).astype(bool), *(plain(as_symbols(part)) for part in choices)
         )
+    require_wide(choices)
     return as_doubles(each(choice, condition, *choices), *choices)
 
 

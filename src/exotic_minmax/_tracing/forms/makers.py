@@ -17,7 +17,7 @@ from exotic_minmax._tracing.arrays import (
     wrap,
 )
 from exotic_minmax._tracing.filling import fillable
-from exotic_minmax._tracing.forms.primitives import as_python_float
+from exotic_minmax._tracing.forms.primitives import as_python_float, as_pythons
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
 from exotic_minmax._tracing.symbols import Complex, Traced
@@ -78,7 +78,7 @@ def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True, retst
     return (points, step) if retstep else points
 
 
-@traced_form("builtins.complex", "numpy.complex128")
+@traced_form("numpy.complex128")
 def _complex(real: Any = 0.0, imag: Any = None) -> Any:
     if imag is None:
         return cast(real, complex)
@@ -93,6 +93,7 @@ def _rounded(*_: Any, **__: Any) -> Any:
 traced_form.update(
     {
         "builtins.float": as_python_float,
+        "builtins.complex": lambda real=0.0, imag=None: as_pythons(_complex(real, imag)),
         "numpy.float64": lambda value: cast(value, float),
         "numpy.astype": lambda x, dtype, *, copy=True: cast(x, dtype, copy),
         "numpy.ascontiguousarray": lambda a, dtype=None: _array(

@@ -27,7 +27,7 @@ def _in_math(form: Form) -> Form:
 
 
 def _in_cmath(form: Form) -> Form:
-    return lambda z: form(Complex(*parts_of(z)))
+    return lambda z: as_pythons(form(Complex(*parts_of(z))))
 
 
 def _log(a: Any, base: Any = None) -> Any:
@@ -60,7 +60,7 @@ traced_form.update(
         "math.ceil": math.ceil,
         "cmath.phase": lambda z: as_python_float(phase(z)),
         "cmath.polar": lambda z: (as_python_float(abs(z)), as_python_float(phase(z))),
-        "cmath.rect": lambda size, angle: Complex(size * np.cos(angle), size * np.sin(angle)),
+        "cmath.rect": lambda size, angle: Complex(size * np.cos(angle), size * np.sin(angle)).item(),
         "statistics.mean": lambda values: np.mean(as_symbols(values)),
         "statistics.fmean": lambda values: as_python_float(np.mean(as_symbols(values))),
     }

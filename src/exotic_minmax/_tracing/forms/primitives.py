@@ -9,7 +9,7 @@ import numpy as np
 
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._tracing import logic
-from exotic_minmax._tracing.arrays import as_symbols, first_symbol, to_number
+from exotic_minmax._tracing.arrays import as_symbols, first_symbol, may_be_integer, to_number
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, condition_of, is_truth, parts_of
@@ -124,7 +124,20 @@ def as_pythons(value: Any) -> Any:
     """As Python's own float or bool, whose operators differ from NumPy's."""
     if isinstance(value, Symbol | Comparison):
         value.recorder.python_floats.add(value.node)
-    return value.item() if isinstance(value, np.generic) else value
+    return value.item() if isinstance(value, np.generic | Complex) else value
+
+
+def as_one_of(value: Any, sources: list[Any]) -> Any:
+    """Python hands on one of the sources, with its type: that may be an integer, or not NumPy's."""
+    if isinstance(value, Symbol) and any(map(may_be_integer, sources)):
+        value.recorder.integers.add(value.node)
+    are_numpys = (
+        one.recorder.is_surely_numpy(one.node)
+        if isinstance(one, Symbol | Comparison)
+        else isinstance(one, np.generic)
+        for one in sources
+    )
+    return value if all(are_numpys) else as_pythons(value)
 
 
 def as_python_float(value: Any) -> Any:

@@ -1,6 +1,10 @@
 """Python's builtins, where they would fork on symbols or see that these are no floats."""
 
-from collections.abc import Callable, Iterable
+import dis
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -16,16 +20,27 @@ from exotic_minmax._tracing.arrays import (
     wrap,
 )
 from exotic_minmax._tracing.forms.ordering import in_order
-from exotic_minmax._tracing.forms.primitives import as_pythons, extreme, is_defined, joined, or_else
+from exotic_minmax._tracing.forms.primitives import (
+    as_one_of,
+    as_pythons,
+    extreme,
+    is_defined,
+    joined,
+    or_else,
+)
+from exotic_minmax._tracing.habits import may_write
 from exotic_minmax._tracing.library import Proxy, real
-from exotic_minmax._tracing.recorder import REAL_NUMBERS
+from exotic_minmax._tracing.narrow import NARROW
+from exotic_minmax._tracing.recorder import REAL_NUMBERS, Recorder
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.selections import Selection
+from exotic_minmax._tracing.source import nested
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, Traced
 
 
 def _are_traced_numbers(values: list[Any]) -> bool:
-    return first_symbol(values) is not None and all(isinstance(v, (Symbol, *REAL_NUMBERS)) for v in values)
+    are_doubles = all(isinstance(v, (Symbol, *REAL_NUMBERS)) and type(v) not in NARROW for v in values)
+    return are_doubles and first_symbol(values) is not None
 
 
 def _extreme(op: int, builtin: Callable[..., Any]) -> Callable[..., Any]:
@@ -35,9 +50,7 @@ def _extreme(op: int, builtin: Callable[..., Any]) -> Callable[..., Any]:
             return builtin(values, **options)
         # Python keeps the first unless another beats it, which no NaN does.
         result = extreme(op, [values[0], *(or_else(value, values[0]) for value in values[1:])])
-        if any(map(may_be_integer, values)):
-            result.recorder.integers.add(result.node)
-        return result.item() if any(type(value) in (int, float) for value in values) else result
+        return as_one_of(result, values)
 
     return form
 
@@ -45,19 +58,36 @@ def _extreme(op: int, builtin: Callable[..., Any]) -> Callable[..., Any]:
 def _sorted(values: Iterable[Any], *, key: Any = None, reverse: bool = False) -> list[Any]:
     values = list(values)
     if key is None and _are_traced_numbers(values) and all(map(is_defined, values)):
-        return in_order(values)[:: -1 if reverse else 1]
+        return [as_one_of(value, values) for value in in_order(values)][:: -1 if reverse else 1]
     return sorted(values, key=key, reverse=reverse)
+
+
+def _has_effects(values: Iterable[Any], recorder: Recorder) -> bool:
+    """May it matter how far they are read? Functions that are running now are not those that yield them."""
+    code = getattr(values, "gi_code", None)
+    if not isinstance(values, Iterator) or (code and not may_write(code) and not _makes_calls(code)):
+        return False
+    running = {frame.f_code for frame, _ in traceback.walk_stack(sys._getframe())}
+    return any(may_write(own) for outer in recorder.codes for own in nested(outer) if own not in running)
+
+
+def _makes_calls(code: CodeType) -> bool:
+    return any(step.opname in ("CALL", "CALL_KW", "CALL_FUNCTION_EX") for step in dis.get_instructions(code))
 
 
 def _joined(needs_all: bool) -> Callable[[Iterable[Any]], Any]:
     def form(values: Iterable[Any]) -> Any:
-        undecided = []
+        undecided: list[Traced] = []
+        is_decided = False
         for value in values:
-            if isinstance(value, Traced):
+            if isinstance(value, Traced) and (undecided or not _has_effects(values, value.recorder)):
                 undecided.append(value)
             elif bool(value) != needs_all:
-                return not needs_all
-        return as_pythons(joined(needs_all, undecided))
+                is_decided = True
+                break
+        if undecided and _has_effects(values, undecided[0].recorder):
+            raise Untraceable("it gives all or any a generator that may change things", "make that a list")
+        return not needs_all if is_decided else as_pythons(joined(needs_all, undecided))
 
     return form
 

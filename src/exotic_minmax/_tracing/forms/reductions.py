@@ -79,6 +79,13 @@ def _covariance(m: Any, y: Any = None, rowvar: bool = True, bias: bool = False, 
     return np.squeeze(centred @ np.conjugate(centred).T / (rows.shape[1] - lost))
 
 
+@traced_form("numpy.corrcoef")
+def _correlation(x: Any, y: Any = None, rowvar: bool = True) -> Any:
+    covariance = np.atleast_2d(as_symbols(_covariance(x, y, rowvar)))
+    deviations = np.sqrt(np.diag(covariance).real)
+    return np.squeeze(covariance / deviations[:, None] / deviations)
+
+
 @traced_form("numpy.linalg.norm", "scipy.linalg.norm")
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     values = as_symbols(x)

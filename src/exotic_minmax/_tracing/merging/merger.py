@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._tracing import logic
-from exotic_minmax._tracing.arrays import SymbolArray, as_symbols, each, is_complex, may_be_integer, plain
+from exotic_minmax._tracing.arrays import SymbolArray, as_symbols, each, is_complex, plain
 from exotic_minmax._tracing.choices import choice
-from exotic_minmax._tracing.forms.primitives import as_pythons
+from exotic_minmax._tracing.forms.primitives import as_one_of, as_pythons
 from exotic_minmax._tracing.forms.python import BUILTINS
 from exotic_minmax._tracing.library import NUMBERS, Proxy, real
 from exotic_minmax._tracing.merging.syntax import expose_branches
+from exotic_minmax._tracing.narrow import NARROW
 from exotic_minmax._tracing.origins import Origin, home_of
-from exotic_minmax._tracing.refusal import refusals
+from exotic_minmax._tracing.refusal import Untraceable, refusals
 from exotic_minmax._tracing.registry import traced_form
 from exotic_minmax._tracing.source import nested, recompiled
 from exotic_minmax._tracing.symbols import Comparison, Symbol, Traced, condition_of, is_truth
@@ -36,8 +37,11 @@ _Sources = list[tuple[SymbolArray, Any]]
 _States = dict[int, tuple[Any, Any]]  # by id: a cell, list, dictionary or array, and a copy of its contents
 
 
-class _CannotMerge(Exception):
-    pass
+class _CannotMerge(Untraceable):
+    """A refusal, so that the attempt fails even if the function catches it."""
+
+    def __init__(self) -> None:
+        super().__init__("its branches cannot be merged")
 
 
 def _contents(holder: Any) -> Any:
@@ -65,12 +69,9 @@ def _merged(test: Comparison, a: Any, b: Any, sources: _Sources) -> Any:
     if a is b or (isinstance(a, NUMBERS) and type(a) is type(b) and a == b):
         return a
     if isinstance(a, _SCALARS) and isinstance(b, _SCALARS) and is_truth(a) == is_truth(b):
-        if is_complex(a) != is_complex(b):
+        if is_complex(a) != is_complex(b) or type(a) in NARROW or type(b) in NARROW:
             raise _CannotMerge
-        merged = choice(test, a, b)
-        if isinstance(merged, Symbol) and (may_be_integer(a) or may_be_integer(b)):
-            test.recorder.integers.add(merged.node)
-        return _perhaps_pythons(merged, a, b)
+        return as_one_of(choice(test, a, b), [a, b])
     if type(a) is tuple is type(b):
         return tuple(_merged(test, p, q, sources) for p, q in zip(a, b, strict=True))
     if isinstance(a, SymbolArray) and isinstance(b, SymbolArray) and a.shape == b.shape:
@@ -79,14 +80,6 @@ def _merged(test: Comparison, a: Any, b: Any, sources: _Sources) -> Any:
         sources += [(array, _contents(array)) for array in (a, b)]
         return merged
     raise _CannotMerge
-
-
-def _perhaps_pythons(value: Any, *sources: Any) -> Any:
-    """Note that it may be one of Python's own numbers, and not NumPy's."""
-    are_numpys = (
-        isinstance(one, Symbol | Comparison) and one.recorder.is_surely_numpy(one.node) for one in sources
-    )
-    return value if all(are_numpys) else as_pythons(value)
 
 
 def _merged_contents(test: Comparison, holder: Any, a: Any, b: Any, sources: _Sources) -> Any:
