@@ -88,7 +88,9 @@ cdef class Incumbent:
         cdef Interval span = self.rows.enclose_aside(row, point, point).span
         cdef double noise = span.hi - span.lo
         cdef int d = self.rows.d, j
-        if expander is not None and not (<Tape> self.rows.tapes[row]).kinked:
+        if expander is not None and (<Tape> self.rows.tapes[row]).is_recurrence:  # the plain enclosure is far too wide
+            noise = 2 * self.rows.enclose(&self.rows.aside, point, point, expander).remainder
+        elif expander is not None and not (<Tape> self.rows.tapes[row]).kinked:
             for j in range(d):
                 scratch[j], scratch[d + j] = below(point[j]), -below(-point[j])
             noise = larger(noise, self.rows.enclose(&self.rows.aside, scratch, scratch + d, expander).remainder)
@@ -98,6 +100,9 @@ cdef class Incumbent:
         """Where rounding alone spans the threshold, no splitting reaches it: ask for less."""
         cdef double noise = self.rounding_at(row, point, expander, scratch)
         cdef Interval span = self.rows.enclose_aside(row, point, point).span
+        if expander is not None and (<Tape> self.rows.tapes[row]).is_recurrence:
+            self.rows.enclose(&self.rows.aside, point, point, expander)
+            span = self.rows.aside.span
         if noise > 0 and span.hi + noise >= self.threshold and isfinite(span.lo):
             self.threshold = smaller(self.threshold, span.lo - 4 * noise)
 
