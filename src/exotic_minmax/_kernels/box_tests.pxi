@@ -155,6 +155,6 @@ cdef class BoxTests:
             other.upper[j], self.box.lower[j] = lo, hi
         elif self.variable[j] == INTEGER:
             cut = smaller(floor(cut), hi - 1)
-            other.upper[j], self.box.lower[j] = cut, cut + 1
+            other.upper[j], self.box.lower[j] = cut, add_down(cut, 1)
         else:
             other.upper[j] = self.box.lower[j] = cut

@@ -2,7 +2,8 @@
 # subject to constraint rows.
 #
 # A bound rests on this file, and on box_queue, rows, propagation, linear_bound, relaxation and box_tests.
-# The other files below only choose: weights, points, rows, tests and sides.
+# The other files below only choose: weights, points, rows, tests and sides. But the tests that keep a face
+# of a box rely on the flags `is_complete` and `is_enclosed`, which working_rows and tactics keep true.
 
 cpdef enum Variable:
     CONTINUOUS, INTEGER, AT_AN_END  # AT_AN_END: the objective is concave in it, and no constraint reads it

@@ -4,7 +4,7 @@
 # and rows that have none are violated at its solution. Each shortfall is blamed on the variables that cause it.
 
 cdef double FARTHEST_CUT = 1e30  # a side without end is not split beyond it
-cdef double LARGEST_WHOLE_CUT = 1e15  # cut + 1 is exact
+cdef double LARGEST_WHOLE_CUT = 1e15  # cut + 1 is exact, so both parts are smaller
 # The rest are empirical.
 cdef double BLAMELESS = 1e-2  # the share of the blame that each variable has in any case
 cdef double REMAINDER_BLAME = 4  # against a term of the same size

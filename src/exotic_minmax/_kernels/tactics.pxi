@@ -1,5 +1,6 @@
-# Which tests to try on a box, and in what order. Any order is sound. The numbers are empirical.
-# As there, a routine that returns false has disposed of the box.
+# Which tests to try on a box, and in what order. The numbers are empirical. Any order is sound, if a row is
+# dismissed only when it cannot matter, and `is_enclosed` is true. As in box_tests, a routine that returns false has
+# disposed of the box.
 
 cdef enum:
     MOST_SWEEPS = 3  # of propagation

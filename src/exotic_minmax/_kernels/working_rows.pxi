@@ -1,6 +1,6 @@
 # The few rows that one box is bounded with. Any choice of rows gives a true bound, so none of this is trusted
-# but `is_complete`. A box hands its rows on to its parts, in their notes: how many there are, how many of
-# them had weight, and then the rows. Others join when they are violated at the solution of the relaxation.
+# but `is_complete` and `is_enclosed`. A box hands its rows on to its parts, in their notes: how many there are, how
+# many of them had weight, and then the rows. Others join when they are violated at the solution of the relaxation.
 
 cdef double WEIGHTLESS = 0.1  # what a row without weight counts for, when violations are ranked
 cdef double CLEAR_VIOLATION = 1e-2  # of a row's range on the box
