@@ -4,6 +4,7 @@ import math
 import os
 import pickle
 import threading
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,7 +12,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.arithmetic import standard_arithmetic
 from exotic_minmax._kernels.core import BoxQueue, Brancher
 from exotic_minmax._model.program import Rows
-from exotic_minmax._proof.formulation import Formulation
+from exotic_minmax._proof.formulation import Code, Formulation
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -108,6 +109,8 @@ class Lanes:
         elif cores_for(workers) > 1:
             from concurrent.futures import ThreadPoolExecutor
 
+            code = Code(*(part[:] for part in form.code))  # the graph's own arrays move as it grows
+            self._search = replace(form, code=code), rows, refuting
             self._executor = ThreadPoolExecutor(cores_for(workers))
 
     def start(self, parcel: Parcel) -> "Future[Outcome] | None":
