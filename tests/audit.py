@@ -12,7 +12,7 @@ from random_expressions import build, in_mpmath, in_numpy, points_in, random_box
 
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.operations import ADD
-from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows
+from exotic_minmax._model.program import OBJECTIVE, Program, Rows
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.formulation import formulate
 
@@ -80,7 +80,7 @@ class RandomProgram:
         lower = np.where(integer, np.floor(lower) - spare, lower)
         upper = np.where(integer, np.maximum(np.ceil(upper), lower + 1) + spare, upper)
         self.region = Region(np.arange(self.size), lower, upper, integer)
-        self.functions = [self._function(k > 0) for k in range(rng.integers(1, 4))]
+        self.functions = [self.random_function(k > 0) for k in range(rng.integers(1, 4))]
         graph = Graph()
         objective, *constraints = (function.node(graph) for function in self.functions)
         self.program = Program(graph, self.region, [objective], constraints)
@@ -99,7 +99,7 @@ class RandomProgram:
     def _expression(self, depth):
         return random_expression(self.rng, self.size + 1, depth, self.names)
 
-    def _function(self, is_constraint):
+    def random_function(self, is_constraint):
         base, kind = ("add", self._expression(3), self._expression(3)), self.rng.integers(6)
         if kind == 0:
             return Function(("add", base, overflowing(self._expression(1))))
@@ -127,8 +127,7 @@ class RandomProgram:
         worst = np.full(len(points), -math.inf)
         for kind, function, at in self._at_rows(points):
             values = function.in_numpy(at)
-            holds = values == 0 if kind == EQUALITY else values <= 0
-            worst = np.maximum(worst, values) if kind == OBJECTIVE else np.where(holds, worst, np.nan)
+            worst = np.maximum(worst, values) if kind == OBJECTIVE else np.where(values <= 0, worst, np.nan)
         return worst
 
     def in_mpmath(self, point):

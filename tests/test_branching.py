@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from random_expressions import ALL, EVERYWHERE_DEFINED, WITH_SPECIAL, build, in_
 
 import exotic_minmax as em
 from exotic_minmax._expression.graph import Graph
+from exotic_minmax._expression.operations import SUB
 from exotic_minmax._model.program import Program, Rows
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof import box_search
@@ -83,6 +85,31 @@ def test_bounds_hold_when_rows_are_added_to_a_running_search():
 def test_nothing_that_is_discarded_could_have_been_better(names):
     rng = np.random.default_rng(len(names))
     assert sum(check_audit(rng, names) for _ in range(100)) > 5000
+
+
+@pytest.mark.parametrize("names", [EVERYWHERE_DEFINED, WITH_SPECIAL], ids=["plain", "special"])
+def test_a_point_that_meets_equations_exactly_is_not_lost(names):
+    """No sample meets an equation, so each is planted: g(x) = g(p). A few of them isolate p."""
+    rng, tight = np.random.default_rng(4), 0
+    for trial in range(100):
+        case = RandomProgram(rng, names)
+        graph, point = case.program.graph, case.samples(case.region.lower, case.region.upper, 1)[0]
+        at_point = {graph.variable(j): graph.constant(entry) for j, entry in enumerate(point.tolist())}
+        sides = [
+            side.node(graph)
+            for side in (case.random_function(False) for _ in range(rng.integers(1, case.size + 2)))
+            if side.in_mpmath(np.r_[point, case.rows.points[0, -1]]) is not None
+        ]
+        equations = tuple((graph.binary(SUB, side, graph.substitute(side, at_point)), True) for side in sides)
+        program = Program(graph, replace(case.region, conditions=equations), *case.program.given)
+        solver, rows = GlobalSolver(program), case.rows.joined(program.own_rows(case.rows.points[0]))
+        value = case.in_mpmath(point)
+        if value is not None and abs(value) < 1e100:
+            search = solver.refute if trial % 2 else solver.minimize
+            bound = finish(search(rows, StopRule(float(value) + 1e-6, 1e-9, work=4e5), point)).bound.value
+            assert bound <= value, case
+            tight += bound > value - 1e-5
+    assert tight > 15
 
 
 def test_overflow_at_a_tried_point_leaves_the_ranges_of_the_box_alone():
