@@ -1,6 +1,7 @@
 """SCIP takes turns with our own search, in a process of its own, and its scaling is not trusted."""
 
 import gc
+import itertools
 import math
 import subprocess
 
@@ -16,6 +17,7 @@ from exotic_minmax._proof import branching, scip, scip_solver
 from exotic_minmax._proof.formulation import formulate
 from exotic_minmax._proof.parcels import Steering
 from exotic_minmax._proof.scip_model import Unsupported
+from exotic_minmax._proof.slices import StopRule, at_once, finish
 
 
 def neighbours(size):
@@ -79,6 +81,30 @@ def test_our_own_search_goes_on_when_scip_fails(fault, early_scip, monkeypatch):
     assert result.lower - 1e-12 <= g(peak) <= result.upper
 
 
+def test_two_searches_that_take_turns_keep_their_own_bounds(early_scip, monkeypatch):
+    """The chain's least value is -35, plus a parameter."""
+    graph, zeros = Graph(), np.zeros(40)
+    *v, parameter = map(graph.variable, range(41))
+    terms = [graph.binary(ops.MUL, a, b) for a, b in itertools.pairwise(v)]
+    terms += [graph.binary(ops.MUL, graph.constant(0.1), graph.unary(ops.SQR, a)) for a in v]
+    program = Program(graph, Region.box(0, zeros - 1, zeros + 1), [graph.fold(ops.ADD, [*terms, parameter])])
+    solver, engines = branching.GlobalSolver(program), []
+    monkeypatch.setattr(scip.Scip, "begin", lambda self, job, stop: engines.append(self) or 1e6)
+    monkeypatch.setattr(scip.Scip, "report", lambda self: at_once(scip.Report(-math.inf, None, 1e6, False)))
+    low, high = (
+        solver.minimize(program.all_rows(np.r_[zeros, offset]), StopRule(math.inf, 1e-6), zeros)
+        for offset in (0.0, 100.0)
+    )
+    for count, steps in enumerate((low, high)):
+        while len(engines) == count:
+            next(steps)
+    assert engines[0] is not engines[1]
+    next(done for done in low if done.work == 1e6)  # the pause after a report
+    next(high)
+    monkeypatch.setattr(branching, "_has_ended", lambda search, stop: True)
+    assert finish(low).bound.value <= -35
+
+
 def test_the_deadline_holds_while_scip_is_silent(early_scip, monkeypatch):
     monkeypatch.setattr(scip, "_START", "import sys; sys.stdin.buffer.read()")
     g, peak = neighbours(40)
@@ -101,7 +127,15 @@ def spike(graph, x, y):
     )
 
 
+def tie(graph):
+    """0 or 4, by a test that intervals cannot decide."""
+    gap = graph.binary(ops.SUB, graph.unary(ops.SIN, graph.constant(0.3)), graph.constant(math.sin(0.3)))
+    return graph.select(gap, graph.constant(0.0), graph.constant(4.0))
+
+
 REFUSED = {
+    "a number left open": lambda graph, x, y: graph.binary(ops.ADD, tie(graph), x),
+    "a constant left open": lambda graph, x, y: tie(graph),
     "a narrow spike": spike,
     "a huge range": lambda graph, x, y: graph.unary(ops.EXP, graph.binary(ops.MUL, graph.constant(30.0), x)),
     "an unknown function": lambda graph, x, y: graph.unary(ops.ERF, x),

@@ -41,7 +41,10 @@ class Minimum:
 
 
 class GlobalSolver:
-    """`at_ends` marks the variables in which the objective is concave and which nothing constrains."""
+    """`at_ends` marks the variables in which the objective is concave and which nothing constrains.
+
+    Several calls of `minimize` may be under way in turns, so none rests its result on a field of this.
+    """
 
     def __init__(self, program: Program, at_ends: Flags | None = None) -> None:
         self.program = program
@@ -49,8 +52,7 @@ class GlobalSolver:
         self.bound = NO_LOWER  # of the latest search, as of its last slice
         self.boxes = 0  # that it processed, with the refutations that it continued
         self._refutation: BoxSearch | None = None
-        self._scip: Scip | None = None
-        self._by_scip = NO_LOWER  # of the latest search
+        self._idle_scip: Scip | None = None
         self._scip_has_won = False
 
     def minimize(self, rows: Rows, stop: StopRule, hint: Floats) -> Resumable[Minimum]:
@@ -80,17 +82,17 @@ class GlobalSolver:
         else:
             boxes.offer(hint[self.form.moving])
         search: Search = boxes
-        self._by_scip = NO_LOWER
+        by_scip = NO_LOWER
         self._publish(search)
         try:
             yield from self._advance(search, stop, _WORK_BEFORE_OTHERS)
             is_hard = len(self.form.places) > _LOW_DIMENSION and stop.work == math.inf and region.is_bounded
-            if is_hard and not self._has_ended(search, stop):
+            if is_hard and not _has_ended(search, stop):
                 search = self._best_search(boxes, rows, stop)
                 if not self._scip_has_won:
                     yield from self._advance(search, stop, _WORK_BEFORE_SCIP)
-                yield from self._take_turns(search, rows, stop, hint, refuting)
-            if not self._has_ended(search, stop):
+                by_scip = yield from self._take_turns(search, rows, stop, hint, refuting)
+            if not (_has_ended(search, stop) or _settles(by_scip, search)):
                 yield from self._advance(search, stop, math.inf)
         except (Exception, KeyboardInterrupt):
             self._refutation = None  # boxes may have been on their way from one queue to another
@@ -101,7 +103,7 @@ class GlobalSolver:
             "memory" if search.is_full else "work" if search.work >= stop.work and not search.is_over else ""
         )
         point = None if search.point is None else lifted(self.program, self.form, search.point, hint)
-        return Minimum(self.bound, point, search.steering.value, limit)
+        return Minimum(self._publish(search, by_scip), point, search.steering.value, limit)
 
     def _best_search(self, boxes: BoxSearch, rows: Rows, stop: StopRule) -> "Search":
         from exotic_minmax._proof.vertex_search import VertexSearch, vertex_values
@@ -112,16 +114,12 @@ class GlobalSolver:
         boxes.recall()
         return VertexSearch(self.program, self.form, values, boxes, stop.deadline)
 
-    def _publish(self, search: "Search") -> None:
-        if self._by_scip.value > search.steering.value:  # a point contradicts it
-            self._by_scip = NO_LOWER
-        self.bound, self.boxes = at_least(search.bound), search.boxes
-        if search.bound < search.steering.threshold:
-            self.bound = self.bound.tighter(self._by_scip)
-
-    def _has_ended(self, search: "Search", stop: StopRule) -> bool:
-        has_won = not self._by_scip.says_nothing and self._by_scip.value >= search.steering.threshold
-        return search.is_over or has_won or search.work >= stop.work or clock() > stop.deadline
+    def _publish(self, search: "Search", by_scip: Bound = NO_LOWER) -> Bound:
+        bound, is_contradicted = at_least(search.bound), by_scip.value > search.steering.value
+        if bound.value < search.steering.threshold and not is_contradicted:
+            bound = bound.tighter(by_scip)
+        self.bound, self.boxes = bound, search.boxes
+        return bound
 
     def _advance(self, search: "Search", stop: StopRule, work: float) -> Resumable[None]:
         """Our own search: one slice, and more until it has done so much work."""
@@ -129,7 +127,7 @@ class GlobalSolver:
         while True:
             was, done = search.bound, search.advance()
             self._publish(search)
-            if self._has_ended(search, stop):
+            if _has_ended(search, stop):
                 return
             yield Slice(done, _share_closed(was, search.bound, search.steering.threshold))
             if search.work >= until:
@@ -137,17 +135,21 @@ class GlobalSolver:
 
     def _take_turns(
         self, search: "Search", rows: Rows, stop: StopRule, hint: Floats, refuting: bool
-    ) -> Resumable[None]:
-        """Until the search ends, or SCIP drops out. Each engine is credited for raising the better bound."""
+    ) -> Resumable[Bound]:
+        """Until the search ends, or SCIP drops out. Returns SCIP's bound, if that may go out.
+
+        Each engine is credited for raising the better bound.
+        """
         from exotic_minmax._proof.scip import Job, Scip
 
-        if self._has_ended(search, stop):
-            return
-        scip = self._scip = self._scip or Scip()
+        by_scip = NO_LOWER
+        if _has_ended(search, stop):
+            return by_scip
+        scip, self._idle_scip = self._idle_scip or Scip(), None
         theirs, our_progress, their_progress, self._scip_has_won = -math.inf, 0.0, 0.0, False
         work = scip.begin(Job(self.form, rows, search.steering, refuting), stop)
         try:
-            while not self._has_ended(search, stop):
+            while not (_has_ended(search, stop) or _settles(by_scip, search)):
                 was = max(search.bound, theirs)
                 ratio = (_LEAST_PROGRESS + our_progress) / (_LEAST_PROGRESS + their_progress)
                 yield from self._advance(search, stop, work * min(max(ratio, 1 / _MOST_UNEVEN), _MOST_UNEVEN))
@@ -161,16 +163,15 @@ class GlobalSolver:
                 theirs, their_progress, work = report.bound, their_progress / 2 + closed, report.work
                 self._scip_has_won = search.steering.value >= theirs >= search.steering.threshold
                 if self._scip_has_won or clock() > stop.deadline - _LAST_SECONDS:
-                    self._by_scip = at_least(theirs, SOLVER)
-                self._publish(search)
+                    by_scip = at_least(theirs, SOLVER)
+                self._publish(search, by_scip)
                 if report.is_last or theirs > search.steering.value:
                     break
                 yield Slice(work, closed)
-            if clock() > stop.deadline:
-                self._by_scip = at_least(theirs, SOLVER)
-                self._publish(search)
         finally:
             scip.end()
+            self._idle_scip = scip
+        return at_least(theirs, SOLVER) if clock() > stop.deadline else by_scip
 
     def _polished(self, rows: Rows, point: Floats, hint: Floats, deadline: float) -> Floats:
         """SCIP's points may be a tolerance outside."""
@@ -179,6 +180,14 @@ class GlobalSolver:
         box = np.where(region.integer, start, region.lower), np.where(region.integer, start, region.upper)
         solution = descend(self.program.descent(convex=False), rows, start, box, deadline, _MARGIN)
         return solution.x[self.form.moving]
+
+
+def _has_ended(search: "Search", stop: StopRule) -> bool:
+    return search.is_over or search.work >= stop.work or clock() > stop.deadline
+
+
+def _settles(bound: Bound, search: "Search") -> bool:
+    return not bound.says_nothing and search.steering.threshold <= bound.value <= search.steering.value
 
 
 def _share_closed(was: float, now: float, aim: float) -> float:

@@ -17,6 +17,7 @@ Span = tuple[float, float]
 
 _SMALLEST, LARGEST = 1e-6, 1e9  # beyond these SCIP rounds parts of a function away, such as a narrow spike
 _MOST_OPERATIONS = 200_000
+_SHARP = 1e-10  # the widest enclosure that passes for a number, far below SCIP's tolerance
 
 
 _UNARY: dict[int, Callable[[Any], Any]] = {
@@ -75,7 +76,7 @@ class Translator:
         self.size += len(nodes) - first_free
         if self.size > _MOST_OPERATIONS or not tape.defined:
             raise Unsupported
-        built: dict[int, Any] = {node: spans[node][0] / 2 + spans[node][1] / 2 for node in nodes[:first_free]}
+        built: dict[int, Any] = {node: _number(*spans[node]) for node in nodes[:first_free]}
         names: dict[int, Any] = {}
 
         def name(node: int) -> Any:
@@ -117,7 +118,15 @@ class Translator:
             else:
                 first, second = (built[k] if isinstance(built[k], float) else name(k) for k in (a, b))
                 built[node] = self.named(_nonlinear(op, first, second, spans[a]), spans[node])
+        if first_free == len(nodes) and math.isnan(built[nodes[-1]]):
+            raise Unsupported
         return built[nodes[-1]], spans[nodes[-1]]
+
+
+def _number(lo: float, hi: float) -> float:
+    """NaN if the enclosure leaves it open, as that of a choice at a tie does."""
+    middle = lo / 2 + hi / 2
+    return middle if hi - lo <= _SHARP * max(1, 1e-3 * abs(middle)) else math.nan
 
 
 def _nearness(span: Span) -> float:
