@@ -1,5 +1,6 @@
 """A parcel is a few boxes and an amount of work. Its outcome is the same wherever it is run."""
 
+import copy
 import math
 import os
 import pickle
@@ -12,7 +13,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.arithmetic import standard_arithmetic
 from exotic_minmax._kernels.core import BoxQueue, Brancher
 from exotic_minmax._model.program import Rows
-from exotic_minmax._proof.formulation import Code, Formulation
+from exotic_minmax._proof.formulation import Formulation
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -109,7 +110,7 @@ class Lanes:
         elif cores_for(workers) > 1:
             from concurrent.futures import ThreadPoolExecutor
 
-            code = Code(*(part[:] for part in form.code))  # the graph's own arrays move as it grows
+            code = copy.deepcopy(form.code)  # the graph's own arrays move as it grows
             self._search = replace(form, code=code), rows, refuting
             self._executor = ThreadPoolExecutor(cores_for(workers))
 
