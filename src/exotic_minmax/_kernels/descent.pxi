@@ -7,6 +7,7 @@
 include "local_model.pxi"
 
 
+@cython.final
 cdef class Descent(LocalModel):
     cdef int spare_cut(self) noexcept nogil:
         """The place for one more cut: a new one, or else the lowest of those without weight; -1 if none."""

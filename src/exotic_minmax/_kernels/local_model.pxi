@@ -8,7 +8,6 @@ cpdef enum Outcome:
     SOLVED, UNFINISHED, CONFLICTING, UNDEFINED
 
 
-@cython.final
 cdef class LocalModel:
     cdef Arena arena, row_arena
     cdef list keep
