@@ -32,6 +32,13 @@ def written_through_a_view(x, y):
     return whole, view
 
 
+def item_before_a_write(x, y):
+    total = x[:1] + 0
+    before = total.item()
+    total += y[0]
+    return before, total
+
+
 def filled(x, y):
     gain = np.zeros((6, 6))
     gain[np.triu_indices(6, 4)] = x[:3]
@@ -66,6 +73,9 @@ SPELLINGS = [
     lambda x, y: [SPARSE @ x, y[:5] @ SPARSE, SPARSE.dot(x * y), scipy.sparse.coo_matrix(SPARSE) * x],
     lambda x, y: [TABLE @ x, (TABLE * y) @ x - TABLE[0]],
     lambda x, y: [max(x[0], y[1], 0.2), min(x), float(np.asarray(y, dtype=float) @ np.array(x))],
+    lambda x, y: [np.size([x[0], y[0]]) * x, np.copy([x[0], y[0]]) * 2, np.power([x[0], y[0]], 1) * 2],
+    lambda x, y: [np.inner(x[0], A), np.clip([x[0], y[0]], None, None) * 2],
+    item_before_a_write,
     written_through_a_view,
     filled,
 ]

@@ -110,7 +110,7 @@ def _dot(trace: Trace, a: Any, b: Any) -> Block:
 
 
 def _inner(trace: Trace, a: Any, b: Any) -> Block:
-    return _dot(trace, a, b if np.ndim(b) < 2 else trace.operand(b).T)
+    return _dot(trace, a, b if np.ndim(b) < 2 or not np.ndim(a) else trace.operand(b).T)
 
 
 def _outer(trace: Trace, a: Any, b: Any) -> Block:
@@ -278,8 +278,8 @@ ARITHMETIC: dict[Any, Callable[..., Any]] = {
     np.asarray: _as_array,
     np.asanyarray: _as_array,
     np.array: lambda trace, a, dtype=None: _as_array(trace, a, dtype).copy(),
-    np.copy: lambda trace, a: a.copy(),
-    **dict.fromkeys([float, np.float64], lambda trace, a: a.reshape(())),
+    np.copy: lambda trace, a: trace.lifted(a).copy(),
+    **dict.fromkeys([float, np.float64], lambda trace, a: a.item()),
     np.atleast_1d: lambda trace, a: a if a.ndim else a.reshape(1),
     np.average: lambda trace, a, axis=None: _mean(trace, a, axis),
     np.zeros_like: lambda trace, a: trace.lifted(np.zeros(a.shape)),
@@ -287,7 +287,7 @@ ARITHMETIC: dict[Any, Callable[..., Any]] = {
     np.less_equal: _at_most,
     np.greater_equal: lambda trace, a, b: _at_most(trace, b, a),
     **{
-        function: functools.partial(lambda f, trace, a: f(a.index), function)
+        function: functools.partial(lambda f, trace, a: f(trace.lifted(a).index), function)
         for function in (np.shape, np.ndim, np.size)
     },
     **{function: _moving(function) for function in _MOVING},

@@ -178,7 +178,7 @@ class Block:
         return self.trace.apply(np.array, self, dtype)
 
     def item(self) -> "Block":
-        return self.reshape(())
+        return self.reshape(()).copy()
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if "out" in options:

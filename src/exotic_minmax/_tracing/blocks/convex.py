@@ -22,7 +22,7 @@ def _root(trace: Trace, a: Block) -> Block:
 
 
 def _power(trace: Trace, a: Any, exponent: Any) -> Block:
-    exponent = trace.operand(exponent)
+    a, exponent = trace.operand(a), trace.operand(exponent)
     if type(exponent) is Block or exponent.ndim or exponent not in (0.5, 1, 2):
         trace.refuse("it takes a power that is no square and no root")
     return a.copy() if exponent == 1 else _square(trace, a) if exponent == 2 else _root(trace, a)
@@ -46,6 +46,7 @@ def _paired(trace: Trace, a: Any, b: Any) -> Block:
 def _clip(
     trace: Trace, a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None
 ) -> Any:
+    a = trace.lifted(a).copy()
     for limit, function in ((a_min, _largest), (min, _largest), (a_max, _least), (max, _least)):
         is_idle = limit is None or (
             type(limit) is float and limit == (np.inf if function is _least else -np.inf)
