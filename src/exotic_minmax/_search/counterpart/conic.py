@@ -12,6 +12,7 @@ from exotic_minmax._expression.blocks.spans import Spans
 
 _MAX_ENTRIES = 20_000_000
 _SCALING_PASSES = 8
+_NOISE = 1e-14  # of its parts: a smaller sum is what rounding left of 0, and HiGHS would balk at it
 
 
 class Cone(Enum):
@@ -147,9 +148,10 @@ class Builder:
 
     def built(self, integers: Indices = np.zeros(0, dtype=np.intp)) -> Conic:  # noqa: B008
         rows, columns, values = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
-        forms, integer = Forms.of(self._height, rows, columns, values), np.zeros(self._width, dtype=bool)
+        forms = Forms.of(self._height, rows, columns, Spans(values, _NOISE * np.abs(values)))
+        integer = np.zeros(self._width, dtype=bool)
         integer[integers] = True
         bounds = np.concatenate(self._lower), np.concatenate(self._upper)
-        return Conic(
-            forms.where(~(np.abs(forms.values.mid) <= forms.values.radius)), self._cones, *bounds, integer
-        )
+        forms = forms.where(~(np.abs(forms.values.mid) <= forms.values.radius))
+        rows = Forms(forms.starts, forms.first, forms.second, Spans(forms.values.mid))
+        return Conic(rows, self._cones, *bounds, integer)

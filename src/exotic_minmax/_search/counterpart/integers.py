@@ -25,6 +25,7 @@ from exotic_minmax._search.libraries import seconds_until
 
 _TOLERANCE = 1e-9
 _SLIGHT = 1e-5  # a tangent at a smaller ratio says next to nothing, and has entries that HiGHS would drop
+_SQUEEZED = 1e-6  # a range or a constant that comes nearer to the tolerance may be taken for 0
 _MAX_ROUNDS = 200
 _MAX_VISITS = 4  # to one choice of integers, which its first tangents should already have settled
 
@@ -65,9 +66,19 @@ class _Polyhedron:
         self._add_tangents(rows[self.tails] / lengths[self.heads])
 
 
+def _scales(conic: Conic) -> tuple[Floats, Floats]:
+    """Integers keep their units, so a big M squeezes the rest of its row. Then it is safer not to scale."""
+    of_rows, of_columns = conic.scales()
+    sizes = np.concatenate([np.abs(conic.rows.constants.mid[1:]), conic.upper - conic.lower])
+    factors = np.concatenate([of_rows[1:], 1 / of_columns])
+    if ((sizes * factors < _SQUEEZED) & (factors < _SQUEEZED**0.5) & (sizes > 0)).any():
+        return np.ones_like(of_rows), np.ones_like(of_columns)
+    return of_rows, of_columns
+
+
 def integer_answers(conic: Conic, relaxed: Floats, gap: float, deadline: float) -> Iterator[Answer]:
     """Ever better integer points, each with a bound, until the two are within `gap`."""
-    of_rows, of_columns = conic.scales()
+    of_rows, of_columns = _scales(conic)
     of_rows[0] = 2.0 ** np.ceil(
         np.log2(max(of_rows[0], 1e3 * _TOLERANCE / gap))
     )  # HiGHS's tolerances are absolute
