@@ -152,3 +152,41 @@ def test_a_constraint_in_tiny_units_is_not_excused():
     problem = em.Problem(lambda x, y: -x, (0, 1), (1, 2), for_all=lambda x, y: 1e-30 * (x * y - 1))
     result = by_counterpart(problem)
     assert result.lower <= -0.5 <= result.upper
+
+
+@pytest.mark.parametrize("big", [1e4, 1e10, 1e12])
+def test_a_big_m_does_not_make_a_problem_infeasible(big):
+    X = em.Box(0, 1, size=2, integer=[False, True])
+    problem = em.Problem(lambda x, y: x[1] / 2 - x[0], X, (1, 2), for_all=lambda x, y: x[0] * y <= big * x[1])
+    result = by_counterpart(problem)
+    assert result.status != "infeasible" and result.lower <= -0.5 <= result.upper
+
+
+def test_integers_beside_a_symmetric_interval():
+    """Its middle is 0 only up to rounding, which must leave no tiny coefficient for HiGHS to refuse."""
+    X = em.Box(-3, 3, integer=True)
+    result = by_counterpart(em.Problem(lambda x, y: abs(x - 1.4) + x * y, X, (-0.01, 0.01)))
+    assert result.status == "optimal" and result.lower <= 0.41 <= result.upper
+
+
+def test_numeric_constraints_are_held_against_direct_calls():
+    def g(x, y):
+        return x + y - (5 if type(x) is np.ndarray else 6)
+
+    box = em.Box(0, 1, size=2)
+    assert entry.from_arrays(new_run(em.Problem(lambda x, y: x @ y, box, box, for_all=g), {})) is None
+
+
+def test_options_that_a_counterpart_does_not_use(tmp_path):
+    problem, path = portfolio()[0], tmp_path / "run.json"
+    for _ in range(2):
+        assert em.solve(problem, checkpoint=path, x0=np.eye(250)[0]).status == "optimal"
+    assert "no checkpoint" in em.solve(problem, checkpoint=path, time_limit=1e-9).message
+    path.write_text("notes")
+    for options, cause in [
+        ({"checkpoint": path}, "is not a checkpoint"),
+        ({"checkpoint": tmp_path / "missing" / "run.json"}, "Cannot write the checkpoint"),
+        ({"x0": [1, 2]}, "Option x0"),
+    ]:
+        with pytest.raises(em.InputError, match=cause):
+            em.solve(problem, **options)

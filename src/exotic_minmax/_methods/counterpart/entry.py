@@ -1,6 +1,8 @@
 """A problem's counterpart, and the three calls on it. None leaves the work to the general method."""
 
+import os
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,8 +20,10 @@ from exotic_minmax._model.result import Result
 from exotic_minmax._search.counterpart.estimates import estimates
 
 _GIVING_UP = (Unsuited, np.linalg.LinAlgError)
+_NO_CHECKPOINT = "A robust counterpart saves no checkpoint, so the next call starts anew."
 _CHECKS = 2  # direct calls, at random points
 _ROUNDING = 1e-7  # relative to the largest row: only a trace that is not the function differs by more
+_NEAR_ZERO = 1e-10  # the same in absolute terms, for values that cancel
 _MAX_GENERAL_ENTRIES = 300_000  # the general method is no second chance for a larger problem
 
 
@@ -67,8 +71,9 @@ def _agrees(run: Run, counterpart: Counterpart) -> bool:
             )
         except Exception:
             return False
-        if not abs((-value if problem.maximize else value) - traced[0]) <= _ROUNDING * (
-            abs(traced[0]) + 1e-3
+        if (
+            not abs((-value if problem.maximize else value) - traced[0])
+            <= _ROUNDING * abs(traced[0]) + _NEAR_ZERO
         ):
             return False
         excess, slack = traced[1:].max(initial=-np.inf), _ROUNDING * np.abs(traced[1:]).max(initial=0)
@@ -76,6 +81,13 @@ def _agrees(run: Run, counterpart: Counterpart) -> bool:
             excess < 0
         ):
             return False
+        if all(row.dtype != bool for row in rows):
+            direct = np.concatenate([np.zeros(0), *rows])
+            if (
+                len(direct) != len(traced) - 1
+                or not (np.abs(direct - traced[1:]) <= slack + _NEAR_ZERO).all()
+            ):
+                return False
     return True
 
 
@@ -87,8 +99,30 @@ def _entries(model: BlockModel) -> int:
     )
 
 
+def _check_unused_options(run: Run) -> None:
+    """A counterpart takes no start and saves nothing, but a mistake must not depend on the method to show."""
+    for name, layout in (("x0", run.problem._x), ("y0", run.problem._y)):
+        if (given := getattr(run.options, name)) is not None:
+            try:
+                layout.flatten(given)
+            except InputError as error:
+                raise InputError(f"Option {name}: {error}") from None
+    if run.options.checkpoint is not None:
+        from exotic_minmax._formats.checkpoint import Checkpoint, is_checkpoint
+        from exotic_minmax._formats.writing import require_writable
+
+        file = Checkpoint(run.options.checkpoint, "traced", "")
+        try:
+            require_writable(file.path)
+        except OSError as error:
+            raise InputError(f"Cannot write the checkpoint {file.name}: {error.strerror}.") from None
+        if os.path.exists(file.path) and not is_checkpoint(file.path):
+            file.refuse("is damaged, or is not a checkpoint")
+
+
 def solved(run: Run, counterpart: Counterpart) -> Result | None:
     """None if it ended without an answer that the general method may still find."""
+    _check_unused_options(run)
     is_large = _entries(counterpart.model) > _MAX_GENERAL_ENTRIES
     try:
         result = run.drive(Solve(run, counterpart))
@@ -96,6 +130,8 @@ def solved(run: Run, counterpart: Counterpart) -> Result | None:
         if is_large and isinstance(error, TooLarge):
             raise InputError(str(error)) from None
         return None
+    if run.options.checkpoint is not None and result.status in ("time_limit", "interrupted"):
+        result = replace(result, message=f"{result.message} {_NO_CHECKPOINT}")
     return None if result.status in ("stalled", "converged") and not is_large else result
 
 
