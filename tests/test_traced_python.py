@@ -348,10 +348,28 @@ def overflows(x, y):
         return 9
 
 
-def stores_in_a_scaled_mask(x, y):
-    out = 2 * (x > y)
-    out[0] = x[0]
-    return out.sum()
+def stores_in(make):
+    def f(x, y):
+        out = make(x, y)
+        out[0] = x[0]
+        return sum(out)
+
+    return f
+
+
+def changes_a_viewed_array(x, y):
+    z = x + 1j * y
+    part = z.real[1:]
+    z *= 2
+    return part.sum()
+
+
+def changes_an_array_between_views(x, y):
+    z, total = x + 1j * y, 0
+    for _ in range(2):
+        total += z.real.sum()
+        z *= 1j
+    return total
 
 
 SINGLES, BYTES, OBJECTS = np.float32([0.1, 0.7, 0.3]), np.uint8([1, 2, 200]), np.array([1j, 2, 3], object)
@@ -400,6 +418,7 @@ FUNCTIONS = {
                 asserts,
             ),
             stops_early,
+            changes_an_array_between_views,
             *(fills_by_masks, queues, negates_a_fixed_test, writes_under_a_handler, caches_by_text),
             *(settles, many_effects, effects_that_cannot_merge, aliases_after_a_branch, counts_to_an_index),
         )
@@ -529,7 +548,13 @@ def stores_in_integers(x, y):
         (swallows_the_refusal, "rounds"),
         (overflows, "overflows"),
         (probes(lambda t: t.is_integer()), "AttributeError"),
-        (stores_in_a_scaled_mask, "array of integers"),
+        (stores_in(lambda x, y: 2 * (x > y)), "array of integers"),
+        (stores_in(lambda x, y: np.array([1, x[0] > 0.5])), "array of integers"),
+        (stores_in(lambda x, y: np.where(x > y, 1, 0).flat), "read-only"),
+        (changes_a_viewed_array, "holds its .real"),
+        (lambda x, y: np.piecewise(np.where(x > y, 1, 0), [x > 0.5], [0.5, 1.5]).sum(), "integers"),
+        (lambda x, y: np.apply_along_axis(lambda r: max(0, r[0] - 0.5), 0, [x, y]).sum(), "integers"),
+        (lambda x, y: np.hstack([SINGLES, x > y]).sum(), "float32"),
         (lambda x, y: np.insert(np.where(x > y, 2, 1), 0, y[0]).sum(), "array of integers"),
         (lambda x, y: np.reciprocal(np.where(x > y, 2, 1)).sum(), "integer"),
         (lambda x, y: np.vectorize(lambda t: max(0, t) ** 3)(x - y).sum(), "integers"),

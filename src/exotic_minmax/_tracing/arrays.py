@@ -2,6 +2,7 @@
 
 import itertools
 import numbers
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +27,8 @@ _TRUTHS = (Comparison, bool, np.bool_)
 _REAL_KINDS = {Symbol, float, int}
 _AS_NUMPY = {float: np.float64, complex: np.complex128, bool: np.bool_}  # whose operators differ
 _HAVE_ITEM = (Symbol, Comparison, Complex, np.generic)
+# By the id of their memory's owner: complex arrays whose .real or .imag is still in use.
+_PARTED: "weakref.WeakValueDictionary[int, np.ndarray]" = weakref.WeakValueDictionary()
 _SINGLE = (Traced, float, int)
 _ENTRIES = (Traced, numbers.Number, np.bool_, type(None))  # np.empty leaves None
 
@@ -84,6 +87,7 @@ class SymbolArray(np.ndarray):
         values, key = as_symbols(value), _decided(key)
         first = self.flat[0] if self.size else None
         if isinstance(first, _COMPLEX):
+            require_no_parts(self)
             values = as_symbols(each(_to_complex, values))
         elif is_complex(values) and isinstance(first, Symbol | float) and not is_complex(self):
             raise Untraceable("it stores a complex number in a real array")
@@ -130,6 +134,14 @@ class SymbolArray(np.ndarray):
         """A real array is its own real part, so that a write to one shows in the other."""
         return _part(self, "real") if is_complex(self) else self
 
+    def _flat(self) -> Any:
+        """A write to it is not converted, so it must fail where it would round."""
+        array = np.asarray(self)
+        if is_called_by_user() and rounds_stores(self):
+            array.flags.writeable = False
+        return array.flat
+
+    flat: Any = property(_flat)
     real: Any = property(_real)
     imag: Any = property(lambda self: _part(self, "imag"))
 
@@ -145,7 +157,22 @@ def _part(values: SymbolArray, name: str) -> Any:
     """NumPy gives a view here. This is a copy, so a write to it must fail."""
     part = as_symbols(each(lambda value: getattr(value, name), values))
     part.flags.writeable = False
+    if is_complex(values):
+        part.whole = _PARTED.setdefault(id(owner_of(values)), plain(values))  # type: ignore[attr-defined]
     return part
+
+
+def require_no_parts(values: np.ndarray) -> None:
+    """Before a write, which would show in NumPy's views and not in these copies."""
+    if id(owner_of(values)) in _PARTED:
+        raise Untraceable("it changes a complex array while it holds its .real or .imag", "copy that part")
+
+
+def owner_of(array: Any) -> Any:
+    """Of its memory."""
+    while getattr(array, "base", None) is not None:
+        array = array.base
+    return array
 
 
 def _is_open_mask(key: Any, array: np.ndarray) -> bool:
@@ -166,6 +193,10 @@ def may_be_integer(entry: Any) -> bool:
 def may_be_integers(values: SymbolArray) -> bool:
     """As np.where(x > 0, 1, 0) is. Without symbols it is the user's own array of objects."""
     return not values.is_double and all(map(may_be_integer, values.flat)) and first_symbol(values) is not None
+
+
+def rounds_stores(values: SymbolArray) -> bool:
+    return is_mask(values) or may_be_integers(values)
 
 
 def as_doubles(value: Any, *sources: Any) -> Any:
@@ -219,7 +250,7 @@ def wrap(value: Any) -> Any:
         return value.view(SymbolArray)
     if not all(issubclass(kind, _ENTRIES) for kind in kinds):
         return value
-    for family, convert in ((_COMPLEX, _to_complex), (_TRUTHS, to_number)):
+    for family, convert in ((_COMPLEX, _to_complex), (_TRUTHS, _counted)):
         if (
             len({issubclass(kind, family) for kind in set(map(type, value.flat))}) > 1
             and value.flags.writeable
@@ -288,6 +319,11 @@ def to_number(value: Any) -> Any:
     if isinstance(value, Comparison):
         return value.number
     return float(value) if isinstance(value, int | np.bool_ | np.integer | np.floating) else value
+
+
+def _counted(value: Any) -> Any:
+    """Truth values beside integers make an array of integers."""
+    return int(value) if isinstance(value, int | np.bool_ | np.integer) else to_number(value)
 
 
 def _to_complex(value: Any) -> Any:

@@ -145,7 +145,7 @@ def apply_function(function: Any, arguments: tuple[Any, ...], options: dict[str,
 def keeps_views(function: Any) -> bool:
     """Then it must get the array itself, and not a copy with plain numbers."""
     return is_rearranging(function) or any(
-        function is f for f in (np.real, np.asarray, np.asanyarray, np.array)
+        function is f for f in (np.real, np.imag, np.asarray, np.asanyarray, np.array)
     )
 
 

@@ -16,13 +16,15 @@ from exotic_minmax._tracing.arrays import (
     first_symbol,
     is_complex,
     is_mask,
-    may_be_integers,
+    may_be_integer,
     plain,
+    require_no_parts,
+    rounds_stores,
     wrap,
 )
 from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable, refusals
-from exotic_minmax._tracing.symbols import Traced
+from exotic_minmax._tracing.symbols import Comparison, Traced
 
 _DISPATCHER = type(np.concatenate)
 _FUNCTIONS: Any = (_DISPATCHER, FunctionType, type)
@@ -103,9 +105,10 @@ def run_on_objects(
     function: Any, arguments: tuple[Any, ...], options: dict[str, Any], symbol: Traced | None
 ) -> Any:
     call = functools.partial(_without_dispatch, function) if type(function) is _DISPATCHER else function
-    if symbol is not None and is_rearranging(function) and getattr(function, "__name__", "") in _STORING:
+    if is_rearranging(function) and getattr(function, "__name__", "") in _STORING:
         target = as_symbols(arguments[0] if arguments else next(iter(options.values())))
-        if is_mask(target) or may_be_integers(target):
+        require_no_parts(target)
+        if symbol is not None and rounds_stores(target):
             raise Untraceable(
                 "it stores a value in what may be an array of integers", "use .astype(float) first"
             )
@@ -121,6 +124,10 @@ def run_on_objects(
     # Code that looks at values may treat objects and doubles differently. Polynomials only drop zeros.
     if len(path.forks) > forks and not (name.startswith(_POLYNOMIALS) or _is_among(name, _MAPPING)):
         raise Untraceable(f"it calls {name}, which has no traced form")
+    if name == "numpy.apply_along_axis" and np.size(result) > 1:  # its first result gives the type of all
+        first = result.flat[0]
+        if first_symbol(result) is not None and (may_be_integer(first) or isinstance(first, Comparison)):
+            raise Untraceable(f"{name} may round all its results to integers", "use a loop")
     return wrap(result)
 
 

@@ -19,6 +19,7 @@ from exotic_minmax._tracing.arrays import (
     each,
     first_symbol,
     plain,
+    rounds_stores,
     to_number,
 )
 from exotic_minmax._tracing.choices import choice
@@ -162,7 +163,7 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 @traced_form("numpy.piecewise")
 def _piecewise(x: Any, condlist: Any, funclist: Any, *arguments: Any, **options: Any) -> Any:
     """The last condition that holds counts."""
-    if not isinstance(x, SymbolArray) and np.asarray(x).dtype.kind in "iub":
+    if rounds_stores(x) if isinstance(x, SymbolArray) else np.asarray(x).dtype.kind in "iub":
         raise Untraceable("np.piecewise rounds its result to the integers that it was given")
     x, conditions = as_symbols(x), as_symbols(condlist)
     if conditions.ndim == x.ndim:

@@ -81,7 +81,7 @@ def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True, retst
 @traced_form("numpy.complex128")
 def _complex(real: Any = 0.0, imag: Any = None) -> Any:
     if imag is None:
-        return cast(real, complex)
+        return cast(real, complex, False)
     return real + 1j * imag if is_complex([real, imag]) else Complex(to_number(real), to_number(imag))
 
 
@@ -94,7 +94,7 @@ traced_form.update(
     {
         "builtins.float": as_python_float,
         "builtins.complex": lambda real=0.0, imag=None: as_pythons(_complex(real, imag)),
-        "numpy.float64": lambda value: cast(value, float),
+        "numpy.float64": lambda value: cast(value, float, False),
         "numpy.astype": lambda x, dtype, *, copy=True: cast(x, dtype, copy),
         "numpy.ascontiguousarray": lambda a, dtype=None: _array(
             a, dtype, copy=not as_symbols(a).flags.c_contiguous, ndmin=1

@@ -74,7 +74,9 @@ def _spread(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
 @traced_form("numpy.cov")
 def _covariance(m: Any, y: Any = None, rowvar: bool = True, bias: bool = False, ddof: Any = None) -> Any:
     blocks = [as_symbols(part) for part in (m, y) if part is not None]
-    rows = np.vstack([block if rowvar or 1 in (block.ndim, len(block)) else block.T for block in blocks])
+    if not rowvar and any(block.ndim == 2 and len(block) == 1 for block in blocks):
+        raise Untraceable("it takes the covariance of one row, which changes with the release of NumPy")
+    rows = np.vstack([block if rowvar else block.T for block in blocks])
     centred, lost = rows - _mean(rows, 1, keepdims=True), (not bias) if ddof is None else ddof
     return np.squeeze(centred @ np.conjugate(centred).T / (rows.shape[1] - lost))
 

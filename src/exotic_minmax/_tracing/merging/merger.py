@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._tracing import logic
-from exotic_minmax._tracing.arrays import SymbolArray, as_symbols, each, is_complex, plain
+from exotic_minmax._tracing.arrays import SymbolArray, as_symbols, each, is_complex, owner_of, plain
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.forms.primitives import as_one_of, as_pythons
 from exotic_minmax._tracing.forms.python import BUILTINS
@@ -94,12 +94,6 @@ def _merged_contents(test: Comparison, holder: Any, a: Any, b: Any, sources: _So
     for place in zip(*np.nonzero(_differences(a, b)), strict=True):
         a[place] = _merged(test, a[place], b[place], sources)
     return a
-
-
-def _root(array: Any) -> Any:
-    while getattr(array, "base", None) is not None:
-        array = array.base
-    return array
 
 
 class Merger:
@@ -196,7 +190,7 @@ class Merger:
         """They are about to change."""
         if self._trials and not isinstance(holder, (*_SCALARS, tuple, str)):
             if isinstance(holder, SymbolArray):
-                self._note(_root(holder))
+                self._note(owner_of(holder))
             elif type(holder) in (list, dict):
                 self._note(holder)
             else:
