@@ -11,6 +11,7 @@ import numpy as np
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.refusal import Untraceable
+from exotic_minmax._tracing.scalars import counted, is_whole, may_be_integer, to_complex, to_number
 from exotic_minmax._tracing.selections import Selection, decided
 from exotic_minmax._tracing.symbols import (
     Comparison,
@@ -76,7 +77,7 @@ class SymbolArray(np.ndarray):
             value.is_under(key) if type(value) is Selection else np.ndim(value) == 0
         ):
             key, value = ..., each(choice, key, value.values if type(value) is Selection else value, self)
-        if may_be_integers(self) and not all(map(_is_whole, as_symbols(value).flat)):
+        if may_be_integers(self) and not all(map(is_whole, as_symbols(value).flat)):
             raise Untraceable(
                 "it stores a value in what may be an array of integers", "use .astype(float) first"
             )
@@ -88,7 +89,7 @@ class SymbolArray(np.ndarray):
         first = self.flat[0] if self.size else None
         if isinstance(first, _COMPLEX):
             require_no_parts(self)
-            values = as_symbols(each(_to_complex, values))
+            values = as_symbols(each(to_complex, values))
         elif is_complex(values) and isinstance(first, Symbol | float) and not is_complex(self):
             raise Untraceable("it stores a complex number in a real array")
         elif is_truth(first):
@@ -184,12 +185,6 @@ def _is_open_mask(key: Any, array: np.ndarray) -> bool:
     )
 
 
-def may_be_integer(entry: Any) -> bool:
-    if isinstance(entry, Symbol):
-        return entry.recorder.may_be_integer(entry.node)
-    return isinstance(entry, int | np.integer) and not isinstance(entry, bool)
-
-
 def may_be_integers(values: SymbolArray) -> bool:
     """As np.where(x > 0, 1, 0) is. Without symbols it is the user's own array of objects."""
     return not values.is_double and all(map(may_be_integer, values.flat)) and first_symbol(values) is not None
@@ -250,7 +245,7 @@ def wrap(value: Any) -> Any:
         return value.view(SymbolArray)
     if not all(issubclass(kind, _ENTRIES) for kind in kinds):
         return value
-    for family, convert in ((_COMPLEX, _to_complex), (_TRUTHS, _counted)):
+    for family, convert in ((_COMPLEX, to_complex), (_TRUTHS, counted)):
         if (
             len({issubclass(kind, family) for kind in set(map(type, value.flat))}) > 1
             and value.flags.writeable
@@ -314,24 +309,6 @@ def is_mask(values: SymbolArray) -> bool:
     return values.size > 0 and all(map(is_truth, values.flat))
 
 
-def to_number(value: Any) -> Any:
-    """Truth values count as 0 and 1."""
-    if isinstance(value, Comparison):
-        return value.number
-    return float(value) if isinstance(value, int | np.bool_ | np.integer | np.floating) else value
-
-
-def _counted(value: Any) -> Any:
-    """Truth values beside integers make an array of integers."""
-    return int(value) if isinstance(value, int | np.bool_ | np.integer) else to_number(value)
-
-
-def _to_complex(value: Any) -> Any:
-    if isinstance(value, Symbol | Comparison):
-        return Complex(to_number(value), 0.0)
-    return value if isinstance(value, Complex) or value is None else complex(value)
-
-
 def cast(values: Any, dtype: Any, copy: bool | None = True) -> Any:
     """To the types that lose nothing: doubles, truth values, and integers from whole numbers."""
     array, kind = as_symbols(values), np.dtype(dtype).name
@@ -345,15 +322,9 @@ def cast(values: Any, dtype: Any, copy: bool | None = True) -> Any:
     if is_double:
         return as_doubles(wrap(array.copy() if copy else array))
     if kind in ("float64", "complex128"):
-        return as_doubles(each(_to_complex if kind == "complex128" else lambda v: to_number(v).real, array))
+        return as_doubles(each(to_complex if kind == "complex128" else lambda v: to_number(v).real, array))
     if kind == "bool":
         return each(lambda entry: entry if is_truth(entry) else entry != 0, array)
-    if kind == "int64" and all(_is_whole(entry) for entry in array.flat):
+    if kind == "int64" and all(is_whole(entry) for entry in array.flat):
         return each(to_number, array)
     raise Untraceable(f"it casts a value to {kind}, which rounds it")
-
-
-def _is_whole(entry: Any) -> bool:
-    if isinstance(entry, Symbol):
-        return entry.recorder.ranges.is_whole(entry.node)
-    return is_truth(entry) or (isinstance(entry, int | float) and entry % 1 == 0)

@@ -15,13 +15,13 @@ from exotic_minmax._tracing.arrays import (
     first_symbol,
     plain,
     require_known,
-    to_number,
     wrap,
 )
 from exotic_minmax._tracing.filling import fillable, without_stand_ins
 from exotic_minmax._tracing.narrow import require_wide
 from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable
 from exotic_minmax._tracing.registry import Registry, call_form, traced_form
+from exotic_minmax._tracing.scalars import to_number
 from exotic_minmax._tracing.selections import Selection
 from exotic_minmax._tracing.symbols import Comparison, Symbol, Traced
 from exotic_minmax._tracing.unknown import is_rearranging, name_of, run_on_objects
@@ -152,6 +152,9 @@ def keeps_views(function: Any) -> bool:
 def _array_ufunc(self: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
     if len(inputs) == 1 and type(self) is Symbol and not options and (form := traced_form.get(ufunc)):
         return form(self) if method == "__call__" else apply_ufunc(ufunc, method, inputs, options)
+    is_scalar_pair = len(inputs) == 2 and type(inputs[0]) is np.float64 and type(inputs[1]) is Symbol
+    if is_scalar_pair and method == "__call__" and not options and (form := traced_form.get(ufunc)):
+        return form(float(inputs[0]), inputs[1])  # as in A[i, j] * x[j], which loops are full of
     if Selection in map(type, inputs):
         return NotImplemented
     return apply_ufunc(ufunc, method, inputs, options)

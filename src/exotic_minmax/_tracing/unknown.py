@@ -16,7 +16,6 @@ from exotic_minmax._tracing.arrays import (
     first_symbol,
     is_complex,
     is_mask,
-    may_be_integer,
     plain,
     require_no_parts,
     rounds_stores,
@@ -24,6 +23,7 @@ from exotic_minmax._tracing.arrays import (
 )
 from exotic_minmax._tracing.recorder import Recorder
 from exotic_minmax._tracing.refusal import NeedsFilling, Untraceable, refusals
+from exotic_minmax._tracing.scalars import may_be_integer
 from exotic_minmax._tracing.symbols import Comparison, Traced
 
 _DISPATCHER = type(np.concatenate)

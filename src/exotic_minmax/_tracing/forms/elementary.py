@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._tracing.arrays import each, may_be_integer
+from exotic_minmax._tracing.arrays import each
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
 from exotic_minmax._tracing.forms.complex_numbers import OF_COMPLEX, arctan2
@@ -23,6 +23,7 @@ from exotic_minmax._tracing.forms.primitives import (
 )
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
+from exotic_minmax._tracing.scalars import may_be_integer
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol
 
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from exotic_minmax._tracing.arrays import as_numbers, as_symbols, each, first_symbol, is_complex, to_number
+from exotic_minmax._tracing.arrays import as_numbers, as_symbols, each, first_symbol, is_complex
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.forms.primitives import exactly, range_of, total, undefined
 from exotic_minmax._tracing.library import traced_class
 from exotic_minmax._tracing.narrow import require_wide
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import traced_form
+from exotic_minmax._tracing.scalars import to_number
 from exotic_minmax._tracing.symbols import Symbol
 
 

@@ -20,7 +20,6 @@ from exotic_minmax._tracing.arrays import (
     first_symbol,
     plain,
     rounds_stores,
-    to_number,
 )
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
@@ -41,6 +40,7 @@ from exotic_minmax._tracing.forms.primitives import (
 from exotic_minmax._tracing.narrow import require_wide
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
+from exotic_minmax._tracing.scalars import to_number
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, is_truth
 
 _MOST_STEPS = 64  # of a staircase; each is a jump that branch and bound must resolve

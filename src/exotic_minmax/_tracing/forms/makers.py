@@ -13,13 +13,13 @@ from exotic_minmax._tracing.arrays import (
     is_complex,
     is_mask,
     may_be_integers,
-    to_number,
     wrap,
 )
 from exotic_minmax._tracing.filling import fillable
 from exotic_minmax._tracing.forms.primitives import as_python_float, as_pythons
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
+from exotic_minmax._tracing.scalars import to_number
 from exotic_minmax._tracing.symbols import Complex, Traced
 
 

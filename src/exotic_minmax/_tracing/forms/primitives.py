@@ -9,9 +9,10 @@ import numpy as np
 
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._tracing import logic
-from exotic_minmax._tracing.arrays import as_symbols, first_symbol, may_be_integer, to_number
+from exotic_minmax._tracing.arrays import as_symbols, first_symbol
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.refusal import Untraceable
+from exotic_minmax._tracing.scalars import may_be_integer, to_number
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, condition_of, is_truth, parts_of
 
 

@@ -10,15 +10,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._tracing.arrays import (
-    Integers,
-    SymbolArray,
-    as_symbols,
-    first_symbol,
-    may_be_integer,
-    plain,
-    wrap,
-)
+from exotic_minmax._tracing.arrays import Integers, SymbolArray, as_symbols, first_symbol, plain, wrap
 from exotic_minmax._tracing.forms.ordering import in_order
 from exotic_minmax._tracing.forms.primitives import (
     as_one_of,
@@ -33,6 +25,7 @@ from exotic_minmax._tracing.library import Proxy, real
 from exotic_minmax._tracing.narrow import NARROW
 from exotic_minmax._tracing.recorder import REAL_NUMBERS, Recorder
 from exotic_minmax._tracing.refusal import Untraceable
+from exotic_minmax._tracing.scalars import may_be_integer
 from exotic_minmax._tracing.selections import Selection
 from exotic_minmax._tracing.source import nested
 from exotic_minmax._tracing.symbols import Comparison, Complex, Symbol, Traced

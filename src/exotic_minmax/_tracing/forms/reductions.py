@@ -13,12 +13,12 @@ from exotic_minmax._tracing.arrays import (
     is_complex,
     is_mask,
     plain,
-    to_number,
     wrap,
 )
 from exotic_minmax._tracing.forms.primitives import is_number, or_else
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, traced_form
+from exotic_minmax._tracing.scalars import to_number
 
 
 def _reduction(ufunc: np.ufunc) -> Form:

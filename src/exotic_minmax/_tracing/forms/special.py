@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from exotic_minmax._expression import operations as ops
-from exotic_minmax._tracing.arrays import as_symbols, each, first_symbol, to_number, wrap
+from exotic_minmax._tracing.arrays import as_symbols, each, first_symbol, wrap
 from exotic_minmax._tracing.choices import choice
 from exotic_minmax._tracing.dispatch import whole_reduction
 from exotic_minmax._tracing.forms.primitives import (
@@ -20,6 +20,7 @@ from exotic_minmax._tracing.forms.primitives import (
 from exotic_minmax._tracing.library import traced_class
 from exotic_minmax._tracing.refusal import Untraceable
 from exotic_minmax._tracing.registry import Form, call_form, traced_form
+from exotic_minmax._tracing.scalars import to_number
 from exotic_minmax._tracing.symbols import Symbol
 
 
