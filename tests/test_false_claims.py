@@ -244,3 +244,19 @@ def test_solves_in_several_threads_leave_the_warning_filters_alone():
     for one, other in zip(alone, together, strict=True):
         assert json.loads(one)["status"] == "optimal"
         assert all(json.loads(one)[key] == json.loads(other)[key] for key in ("x", "lower", "upper"))
+
+
+def test_a_condition_that_overflows_to_minus_infinity_does_not_hold():
+    X = Box(0, 2000).where(lambda x: 1.05 * x - 2 * np.log(1 + np.exp(x / 2)) <= 1)  # x <= 20.002
+    result = em.minimax(lambda x, y: y - x, X, (-1, 0), time_limit=1)
+    assert result.lower <= -20 and result.upper >= -20.002
+
+
+def test_a_scenario_just_off_an_equality_cuts_off_no_decision():
+    Y = Box(0, 2, size=3).where(lambda y: y.sum() == 3.1)
+    result = em.minimax(lambda x, y: (x - 1) ** 2, (0, 3), Y, for_all=lambda x, y: x * y.sum() == x * 3.1)
+    assert result.lower <= 0 <= result.upper < 1e-6
+    Y = Box(0, 1, size=2, integer=[False, True]).where(lambda y: y.sum() == 1)
+    X = Box(-3, 3, size=2)
+    result = em.minimax(lambda x, y: x @ x, X, Y, for_all=lambda x, y: y[0] ** 2 - y[0] + x[0] == 0)
+    assert result.lower <= 0 <= result.upper < 1e-6

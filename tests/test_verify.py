@@ -150,3 +150,10 @@ def test_a_decision_just_outside_a_tiny_ball_is_rejected():
 def test_a_result_that_misses_a_spike_is_rejected():
     spiked = em.Problem(lambda x, y: distance(x, y) + np.exp(-(((y - 0.37) / 1e-7) ** 2)), (-3, 3), (0, 1))
     assert not em.verify(spiked, em.solve(PROBLEMS["convex"]))
+
+
+def test_an_unbounded_result_with_a_lower_bound_is_rejected():
+    problem = em.Problem(lambda x, y: x + y, em.Reals(), (0, 1))
+    result = em.solve(problem)
+    assert result.status == "unbounded" and em.verify(problem, result)
+    assert not em.verify(problem, replace(result, lower=-1e308))

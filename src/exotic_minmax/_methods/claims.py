@@ -63,6 +63,8 @@ class Claims:
             reasons.append("The weights of the worst cases are no probabilities.")
         if not is_solve and result.status in ("infeasible", "unbounded"):
             reasons.append(f"The worst case of one decision cannot be {result.status}.")
+        if result.status == "unbounded" and self.floor > -math.inf:
+            reasons.append(f"{self.floor_claim} contradicts the status unbounded.")
         if x is None and (self.ceiling < math.inf or result.success):
             reasons.append("There is no decision to support the claims.")
         elif x is not None and is_solve and not self._is_decision(x):

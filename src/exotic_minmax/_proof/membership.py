@@ -256,7 +256,7 @@ class Component:
                 continue
             value, slope = tape.gradient(v)
             if not math.isfinite(value + lo + hi):
-                if value == -math.inf and not equal:
+                if value == -math.inf and hi <= 0 and not equal:  # as log(0), and no mere overflow
                     continue
                 return math.inf
             lengths = (np.abs(point) + 1e-2 * region.lengths_at(point)) * ~region.discrete
@@ -332,6 +332,13 @@ class Domain:
         """The basis on which the set has a point at all."""
         anchors = (own for own in self.components if own.anchor is not None)
         return INTERVAL if any(not own.tapes or own.excess(own.start) <= 0 for own in anchors) else SOLVER
+
+    @cached_property
+    def is_thin(self) -> bool:
+        """May it have a part whose points are met only to rounding?"""
+        regions = (own.region for own in self.components if not own.region.discrete.all())
+        has_equality = any(equal for region in regions for _, equal in region.conditions)
+        return has_equality or self.anchor_basis is not INTERVAL
 
     @property
     def is_convex(self) -> bool:

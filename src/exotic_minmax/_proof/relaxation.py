@@ -9,6 +9,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.matrix_supports import Supports
+from exotic_minmax._expression.operations import SUB
 from exotic_minmax._model.program import OBJECTIVE, UNDEFINED, Program, Solution
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, Basis, Bound, is_at_least, weakest
@@ -27,6 +28,9 @@ from exotic_minmax._rewrite.symmetry import orderings
 _MAX_POLICY_SIZE = 64
 _RATIO_WORK = 500  # operations for each node of each row
 _WORK_WITHOUT_BOUNDS = 2e8  # branching seldom ends on an unbounded box, unless it ends soon
+_SCENARIO_ROUNDING = 2.0**-49  # relative; how far a point that was projected onto an equality stays off it
+_MAX_EASING = 1e-10  # well below the violation that a decision is allowed
+_OPEN_SIDE = 10.0  # stands for a missing bound, in the size of a constraint's slopes
 
 
 class Relaxation:
@@ -38,10 +42,11 @@ class Relaxation:
     def __init__(self, convexity: Convexity, component: Component, required: Basis) -> None:
         objectives, *constraints = convexity.master_forms
         self.component, self.region, self.required = component, component.region, required
-        self.program = Program(component.graph, self.region, objectives, [n for c in constraints for n in c])
+        eased = [_eased(convexity.instance, node) for form in constraints for node in form]
+        self.program = Program(component.graph, self.region, objectives, eased)
         self.convexity = convexity.in_x if component.is_convex else None
         if component.graph.meanings:
-            given, instance = [node for form in convexity.master_forms for node in form], convexity.instance
+            given, instance = [*objectives, *eased], convexity.instance
             box = instance.lower, instance.upper
             self.program.supports = Supports(component.graph, given, self.region.places, *box)
         self.lower = NO_LOWER
@@ -98,7 +103,7 @@ class Relaxation:
             if self.rival is not None or self.lower.value >= stop.target:
                 return
         if self._global is None or stop.target > self._target or not self._global.region.is_bounded:
-            self._basis = INTERVAL
+            self._basis, self._global = INTERVAL, None  # the next step may never be resumed
             self._global = yield from self._global_master(scenarios, stop, best)
         self._target, self._basis = stop.target, weakest(self._basis, *set(scenarios.bases))
         if not self._global.region.is_bounded:
@@ -139,6 +144,17 @@ class Relaxation:
         if policies and self._box_in_y is not None:
             self._global = self._global if self.policies else None
             self.policies += policies
+
+
+def _eased(instance: Instance, constraint: int) -> int:
+    """Less what rounding in a scenario can add: where there is no room, that cuts off feasible decisions."""
+    if not instance.Y.is_thin:
+        return constraint
+    graph, places = instance.graph, instance.Y.places
+    lower, upper = np.nan_to_num([instance.lower, instance.upper], neginf=-_OPEN_SIDE, posinf=_OPEN_SIDE)
+    plane = graph.tape(constraint, places).tangent(np.minimum(lower, upper), np.maximum(lower, upper))
+    size = np.abs(plane[1:]).max(axis=1).clip(max=1e100) @ np.abs([lower, upper]).max(axis=0)[places]
+    return graph.binary(SUB, constraint, graph.constant(min(_MAX_EASING, _SCENARIO_ROUNDING * float(size))))
 
 
 def _box_in_y(instance: Instance) -> Region | None:
