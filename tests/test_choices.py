@@ -8,7 +8,7 @@ from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degree
 from exotic_minmax._expression.graph import ONE, ZERO, Graph
 from exotic_minmax._expression.printing import describe
-from exotic_minmax._expression.structure import decided, pieces
+from exotic_minmax._expression.structure import pieces
 from exotic_minmax._kernels.core import Expander, Monomials
 
 X, Y, P = ("var", 0), ("var", 1), ("var", 2)  # P is a parameter
@@ -68,7 +68,7 @@ def test_every_evaluator_agrees_with_numpy():
         graph, node = built(expression)
         tape, near = graph.tape(node, FREE), 1e-9 * (1 + np.abs(expected))
         np.testing.assert_allclose(tape.values_at(lower, points[:, :2].copy()), expected, 1e-9, 1e-9)
-        for form in ([decided(graph, node, lower, upper)], pieces(graph, node, lower, upper)):
+        for form in ([node], pieces(graph, node, lower, upper)):
             values = np.max([[graph.tape(part).value(point) for point in points] for part in form], axis=0)
             assert not (np.abs(values - expected) > near).any(), expression
         c, remainder, span = Expander(basis, tape.size).model(tape, lower, lower[:2], upper[:2])

@@ -88,3 +88,21 @@ def test_random_quotients_keep_their_values():
         origin = np.array([0.0, 1.0])
         gained += np.isfinite(tape.value(origin)) and in_mpmath(expression, origin) is None
     assert gained > 80
+
+
+@pytest.mark.parametrize(
+    ("f", "Y"),
+    [
+        (lambda x, y: x * x + np.arctan(1 / y), (-1, 0)),  # NumPy gives pi/2 at 0, far from the limit
+        (lambda x, y: y - np.arctan(1 / (x - 1)), (0, 1)),
+        (lambda x, y: x * x - y * np.sqrt(y) / np.sqrt(y), (-1, 1)),
+    ],
+)
+def test_a_point_that_no_limit_covers_is_refused(f, Y):
+    with pytest.raises(em.InputError, match="undefined at"):
+        em.minimax(f, (0, 1), Y)
+
+
+def test_a_pole_on_the_edge_at_which_numpy_gives_the_limit():
+    result = em.minimax(lambda x, y: x * x - np.exp(-1 / y), (0, 1), (0, 1), time_limit=1)
+    assert result.lower <= 0 <= result.upper

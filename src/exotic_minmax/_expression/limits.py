@@ -16,11 +16,9 @@ _AS_TAILS = {ops.SINC: (ops.SIN, 1), ops.EXPREL: (ops.EXPM1, 1)}
 
 def with_limits(graph: Graph, node: int, lower: Floats, upper: Floats) -> int:
     """The expression on a box, without the poles that cancel. Tests keep theirs, since 0/0 fails a test."""
-    tape = graph.tape(node)
-    tape.enclosure(lower, upper)
-    if tape.defined:
+    if _is_defined(graph, node, (lower, upper)):
         return node
-    ranges, new = tape.node_ranges(lower, upper), dict[int, int]()
+    ranges, new = graph.tape(node).node_ranges(lower, upper), dict[int, int]()
     for old in graph.timed(list(ranges)):
         op, a, b = graph.op[old], graph.left[old], graph.right[old]
         if op <= ops.UNIT or op in (ops.AT_MOST, ops.BELOW):
@@ -47,14 +45,20 @@ def _reduced(graph: Graph, top: int, bottom: int, box: tuple[Floats, Floats]) ->
 
 
 def _possible_zeros(graph: Graph, bottom: int, box: tuple[Floats, Floats]) -> Iterator[tuple[int, int]]:
-    """Pairs of subexpressions that may be equal, the largest first."""
+    """Pairs of subexpressions that may be equal, the largest first. To cancel one must widen no domain."""
     for node, (lo, hi) in sorted(graph.tape(bottom).node_ranges(*box).items(), reverse=True):
         op, a, b = graph.op[node], graph.left[node], graph.right[node]
-        if lo <= 0 <= hi and op != ops.CONST:
+        if lo <= 0 <= hi and op != ops.CONST and _is_defined(graph, node, box):
             yield node, ZERO
             for moving, other in [(a, b), (b, a)] if op in (ops.ADD, ops.SUB) else []:
                 if graph.op[moving] != ops.CONST:
                     yield moving, other if op == ops.SUB else graph.negative(other)
+
+
+def _is_defined(graph: Graph, node: int, box: tuple[Floats, Floats]) -> bool:
+    tape = graph.tape(node)
+    tape.enclosure(*box)
+    return tape.defined
 
 
 class _NoQuotient(Exception):

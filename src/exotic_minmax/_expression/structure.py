@@ -8,8 +8,6 @@ from exotic_minmax._expression.graph import ONE, Graph
 from exotic_minmax._expression.operations import (
     ABS,
     ADD,
-    AT_MOST,
-    BELOW,
     DIV,
     MAX,
     MIN,
@@ -64,16 +62,6 @@ def _terms(graph: Graph, node: int, free: Indices) -> tuple[list[tuple[int, int]
 
 def total(graph: Graph, weighted: list[tuple[int, int]]) -> int:
     return graph.fold(ADD, [graph.binary(MUL, factor, term) for factor, term in weighted])
-
-
-def decided(graph: Graph, node: int, lower: Floats, upper: Floats) -> int:
-    """The same function on a box, without the choices that the box decides."""
-    tape = graph.tape(node)
-    if not tape.has_tests:
-        return node
-    ranges = tape.node_ranges(lower, upper).items()
-    fixed = {test: lo for test, (lo, hi) in ranges if lo == hi and graph.op[test] in (AT_MOST, BELOW)}
-    return graph.substitute(node, {test: graph.constant(truth) for test, truth in fixed.items()})
 
 
 def pieces(graph: Graph, node: int, lower: Floats, upper: Floats) -> list[int]:

@@ -191,7 +191,8 @@ class DirectCheck:
         instance, v = self.instance, np.concatenate([x, y])
         objective, *for_all = instance.model.as_written or instance.functions
         nodes = for_all if constraints else [objective]
-        return [instance.graph.tape(node).enclosure(*_around(v)) for node in nodes]
+        box = np.clip(_around(v), np.minimum(instance.lower, v), np.maximum(instance.upper, v))
+        return [instance.graph.tape(node).enclosure(*box) for node in nodes]
 
     def _doubt(self, x: Floats, y: Floats, value: float, constraints: bool) -> float:
         """How far rounding may move a direct call."""

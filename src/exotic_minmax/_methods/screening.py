@@ -64,7 +64,11 @@ def require_defined(instance: Instance, wording: Wording, deadline: float) -> No
             if clock() > deadline:
                 return
             point, crosses = _search(graph, risk, region, anchor, deadline) or (None, False)
-            if point is not None and _is_undefined(tape, point, crosses) and _may_be_chosen(instance, point):
+            if (
+                point is not None
+                and _is_undefined(tape, point, crosses, region)
+                and _may_be_chosen(instance, point)
+            ):
                 value = graph.tape(risk.argument).value(point)
                 cause = "passes through 0 in a denominator" if crosses else f"is {value:.3g} there"
                 place = wording.point(np.where(np.abs(point) < _NEGLIGIBLE, 0, point))
@@ -133,13 +137,19 @@ def _search(
     return point, True
 
 
-def _is_undefined(whole: Tape, point: Floats, crosses: bool) -> bool:
-    """The operation may lie in a branch that is not taken there."""
-    if math.isnan(whole.value(point)):
+def _is_undefined(whole: Tape, point: Floats, crosses: bool, region: Region) -> bool:
+    """The operation may lie in a branch that is not taken there.
+
+    A pole on the edge is allowed if floating point gives the limit there; arctan(1/y) at y <= 0 does not.
+    """
+    if math.isnan(value := whole.value(point)):
         return True
     reach = _EDGE * np.abs(point) + _NEGLIGIBLE
-    whole.enclosure(point - reach, point + reach)
-    return crosses and not whole.defined
+    if crosses:
+        whole.enclosure(point - reach, point + reach)
+        return not whole.defined
+    lo, hi = whole.enclosure(np.maximum(point - reach, region.lower), np.minimum(point + reach, region.upper))
+    return math.isfinite(value) and not (whole.defined or lo <= value <= hi)
 
 
 def _may_be_chosen(instance: Instance, point: Floats) -> bool:
