@@ -6,6 +6,7 @@ import pytest
 from formulas import formula
 from random_expressions import WITH_SPECIAL, build, in_mpmath, random_expression
 
+import exotic_minmax as em
 from exotic_minmax._expression.graph import ONE, ZERO, Graph
 from exotic_minmax._expression.limits import with_limits
 from exotic_minmax._kernels.core import Expander, Monomials

@@ -241,7 +241,9 @@ class Algebra:
         if not abs(value) < 1e300:
             raise Unsuitable
         graph, rounded = self.graph, float(value)
-        doubt = graph.binary(ops.MUL, graph.constant(math.ulp(rounded) * (rounded != value)), graph.unit())
+        doubt = graph.binary(
+            ops.MUL, graph.constant(math.ulp(rounded) * (rounded != value)), graph.unit(len(graph.op))
+        )
         return graph.binary(ops.ADD, graph.constant(rounded), doubt)
 
 

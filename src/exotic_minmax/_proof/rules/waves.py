@@ -113,7 +113,9 @@ class _Cells:
                 lambda higher, c: graph.binary(ADD, graph.binary(MUL, higher, z), c), reversed(coefficients)
             )
             # The kernels enclose each use of the unit by itself, so it may stand for a function of z.
-            polynomial = graph.binary(ADD, polynomial, graph.binary(MUL, next(fresh), graph.unit()))
+            polynomial = graph.binary(
+                ADD, polynomial, graph.binary(MUL, next(fresh), graph.unit(len(graph.op)))
+            )
             changes[inner] = graph.binary(ADD, polynomial, graph.substitute(own.others, changes))
         self.outer = graph.tape(graph.substitute(node, changes), region.places)
         self.expander = Expander(_monomials(), self.outer.size)
