@@ -153,5 +153,5 @@ class Builder:
         integer[integers] = True
         bounds = np.concatenate(self._lower), np.concatenate(self._upper)
         forms = forms.where(~(np.abs(forms.values.mid) <= forms.values.radius))
-        rows = Forms(forms.starts, forms.first, forms.second, Spans(forms.values.mid))
-        return Conic(rows, self._cones, *bounds, integer)
+        exact = Forms(forms.starts, forms.first, forms.second, Spans(forms.values.mid))
+        return Conic(exact, self._cones, *bounds, integer)
