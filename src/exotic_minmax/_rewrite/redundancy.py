@@ -40,12 +40,13 @@ def without_redundancy(program: Program, rows: Rows, x: Floats) -> Region | None
         return None
     reader, equations = _ExactReader(program.graph), []
     for tape, v in zip(tapes, rows.points, strict=True):
+        program.graph.check_time()
         if (found := reader.equations(tape, v)) is None:
             return None
         equations += found
     lower, upper = region.lower.copy(), region.upper.copy()
     places = region.places[is_free].tolist()
-    dependent = _dependent_columns(equations, places)
+    dependent = _dependent_columns(program.graph, equations, places)
     for place, others in dependent.items():
         at = region.places.searchsorted(others)
         lower[at], upper[at] = -np.inf, np.inf
@@ -54,7 +55,7 @@ def without_redundancy(program: Program, rows: Rows, x: Floats) -> Region | None
     return replace(region, lower=lower, upper=upper) if dependent else None
 
 
-def _dependent_columns(equations: list[Equation], places: list[int]) -> dict[int, list[int]]:
+def _dependent_columns(graph: Graph, equations: list[Equation], places: list[int]) -> dict[int, list[int]]:
     """For each column that is an exact combination of independent ones, those."""
     equations = list({tuple(sorted(equation.items())): equation for equation in equations}.values())
     matrix = np.zeros((len(equations), len(places)))
@@ -64,6 +65,7 @@ def _dependent_columns(equations: list[Equation], places: list[int]) -> dict[int
     matrix /= np.linalg.norm(matrix, axis=0).clip(1e-300)
     basis, kept, dependent = np.empty((len(matrix), 0)), list[int](), {}
     for j, column in enumerate(matrix.T):
+        graph.check_time()
         rest = column - basis @ (basis.T @ column)
         rest -= basis @ (basis.T @ rest)
         if (length := np.linalg.norm(rest)) > _SEEMS_ZERO:
@@ -144,7 +146,7 @@ class _ExactReader:
         if op in (ops.CONST, ops.VAR):
             return _number(self.graph.constants[a] if op == ops.CONST else v[a])
         if op == ops.UNIT:
-            return self._symbol(op)
+            return self._symbol(op, _number(a))
         if op in (ops.ADD, ops.SUB, ops.NEG):
             return _sum({} if op == ops.NEG else values[a], values[b], 1 if op == ops.ADD else -1)
         if op in (ops.MUL, ops.SQR, ops.DIV):

@@ -155,7 +155,10 @@ class _Merged:
             kept[members[1:]] = False
         zeros = dict.fromkeys(map(graph.variable, region.places[~kept].tolist()), ZERO)
         # What form k misses is at most a new parameter, at place width + k.
-        errors = [graph.binary(MUL, graph.variable(width + k), graph.unit()) for k in range(len(forms))]
+        errors = [
+            graph.binary(MUL, graph.variable(width + k), graph.unit(len(graph.op) + k))
+            for k in range(len(forms))
+        ]
         changes = {
             form: graph.binary(ADD, graph.substitute(form, zeros), error)
             for form, error in zip(forms, errors, strict=True)
