@@ -70,7 +70,8 @@ class Curvature:
         if self.flags.get(self.node, AFFINE) & wanted:
             return True
         graph, signed = self.graph, self.node if wanted == CONVEX else self.graph.negative(self.node)
-        if not is_plainly_not_convex(graph, signed, self.free, self.lower, self.upper):
+        is_quadratic = degree(graph, self.node, self.free) == 2  # then the Hessian says all
+        if not (is_quadratic or is_plainly_not_convex(graph, signed, self.free, self.lower, self.upper)):
             if (plain := unshifted(graph, self.node)) != self.node:
                 return Curvature(graph, plain, self.free, self.lower, self.upper, self.sign_of).shows(wanted)
             self._look_closer()

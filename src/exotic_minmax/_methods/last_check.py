@@ -22,7 +22,7 @@ from exotic_minmax._model.sets import Set
 from exotic_minmax._proof.instance import Instance
 from exotic_minmax._proof.membership import Domain
 
-_TIME_SHARE, _MOST_SECONDS, _MOST_CALLS = 0.04, 0.1, 1000  # of a solve; one call is made in any case
+_TIME_SHARE, _MOST_SECONDS, _MOST_CALLS = 0.03, 0.1, 1000  # of a solve; one call is made in any case
 _SEARCH_SECONDS, _SEARCH_CALLS, _DRAWS_BEFORE_ASCENT = 1.0, 600, 150  # of `verify`
 _DECISION_EVERY = 4  # so many calls, one is at another decision
 _ROUNDING = 1e-9  # relative: what a library's own algorithm may lose, as in a linear solve

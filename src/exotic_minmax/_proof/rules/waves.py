@@ -32,6 +32,8 @@ _WAVE_WORK, _NODE_WORK = 100, 300  # operations on one cell
 
 def wave_sums(planner: Planner, node: int, region: Region) -> Prover | None:
     """On an interval, or on a box with one side that is longer than a point."""
+    if planner.graph.tape(node).size < 2 * _FEWEST_WAVES:
+        return None
     graph, moving = planner.graph, region.lower < region.upper
     if not (region.is_box and region.is_bounded) or region.has_integers or np.count_nonzero(moving) != 1:
         return None
