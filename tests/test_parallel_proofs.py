@@ -12,7 +12,7 @@ from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._model.program import Program
 from exotic_minmax._model.region import Region
-from exotic_minmax._proof import box_search, parcels
+from exotic_minmax._proof import box_search, lanes
 from exotic_minmax._proof.branching import GlobalSolver
 from exotic_minmax._proof.slices import StopRule, finish
 
@@ -70,16 +70,17 @@ def test_the_course_does_not_depend_on_the_workers(monkeypatch):
     assert course(2) == course(5) == alone
     with ThreadPoolExecutor(2) as executor:
         assert course(executor) == alone
-    monkeypatch.setattr(parcels, "_PATIENCE", 0.01)
+    monkeypatch.setattr(lanes, "_PATIENCE", 0.01)
     assert course(unreliable) == alone
     assert unreliable.tasks > 10
 
 
-def test_a_cluster_shares_the_boxes_and_may_lose_a_worker():
+def test_a_cluster_shares_the_boxes_and_may_lose_a_worker(monkeypatch):
+    monkeypatch.setattr(lanes, "_WORTH_A_TASK", 0)
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        client.run(parcels.cores_for, 1)  # imports the package
+        client.run(lanes.cores_for, 1)  # imports the package
         victims = [next(iter(client.run(os.getpid).values()))]
 
         def lose_a_worker():

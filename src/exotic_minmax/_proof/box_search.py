@@ -8,17 +8,14 @@ Invariant: no feasible point has a value below the least bound of the queue and 
 
 import math
 from collections import deque
-from typing import TYPE_CHECKING
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import BoxQueue, Tape
 from exotic_minmax._model.program import Rows
 from exotic_minmax._proof.formulation import Formulation
-from exotic_minmax._proof.parcels import Lanes, Outcome, Parcel, Steering, run, run_in_place, try_point
+from exotic_minmax._proof.lanes import Batch, Lanes
+from exotic_minmax._proof.parcels import Outcome, Parcel, Steering, run, run_in_place, try_point
 from exotic_minmax._proof.slices import StopRule
-
-if TYPE_CHECKING:
-    from concurrent.futures import Future
 
 QUEUE_BYTES = 256 * 2**20
 _FIRST_WORK = 2e6
@@ -46,7 +43,7 @@ class BoxSearch:
     ) -> None:
         self._form, self._rows, self._stop, self._refuting = form, rows, stop, refuting
         self._brancher = form.brancher(tapes, rows, refuting)
-        self._window: deque[tuple[Parcel, Future[Outcome] | None]] = deque()
+        self._window: deque[tuple[Parcel, Batch]] = deque()
         self._lanes: Lanes | None = None
         self._fewest = 1  # boxes in a parcel: it grows while parcels run out of them
         self.steering = Steering(math.inf, math.inf, stop.gap, stop.share, stop.target)
@@ -103,9 +100,9 @@ class BoxSearch:
         while len(self._window) < width and self._queue.size >= (self._fewest if self._window else 1):
             count = max(1 + min(self._queue.size // width, most), self._fewest)
             parcel = Parcel(self._queue.split_off(count), self.steering, work)
-            self._window.append((parcel, self._lanes.start(parcel)))
-        parcel, started = self._window[0]
-        outcome = self._lanes.collect(started) or run(self._brancher, parcel, self._stop.deadline)
+            self._window.append((parcel, self._lanes.start(parcel, width)))
+        parcel, batch = self._window[0]
+        outcome = self._lanes.collect(parcel, batch) or run(self._brancher, parcel, self._stop.deadline)
         self._queue.add(outcome.boxes)
         self._window.popleft()
         self._take_in(outcome)
@@ -128,11 +125,10 @@ class BoxSearch:
     def recall(self) -> None:
         """Put the parcels under way back into the queue, and let the workers go."""
         while self._window:
-            parcel, started = self._window[-1]
+            parcel, batch = self._window[-1]
             self._queue.add(parcel.boxes)
             self._window.pop()
-            if started is not None:
-                started.cancel()
+            batch.cancel()
         if self._lanes is not None:
             self._lanes.close()
             self._lanes = None

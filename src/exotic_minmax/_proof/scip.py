@@ -18,7 +18,8 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.program import Rows
 from exotic_minmax._proof.formulation import Formulation
-from exotic_minmax._proof.parcels import Steering, cores_for
+from exotic_minmax._proof.lanes import cores_for
+from exotic_minmax._proof.parcels import Steering
 from exotic_minmax._proof.slices import Resumable, Slice, StopRule
 
 SLICE_WORK = 1e8
