@@ -37,7 +37,7 @@ def cores_for(workers: Any) -> int:
     """How many threads of this process the option allows."""
     if workers is None or workers == -1:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return 1 if hasattr(workers, "submit") else int(workers)
+    return int(workers)
 
 
 def _cluster_threads(executor: Any) -> int:

@@ -55,7 +55,8 @@ class Scip:
 
     def begin(self, job: Job, stop: StopRule) -> float:
         """Returns the work until the first report."""
-        self._deadline, self._runs_ahead = stop.deadline, cores_for(stop.workers) > 1
+        self._deadline = stop.deadline
+        self._runs_ahead = hasattr(stop.workers, "submit") or cores_for(stop.workers) > 1
         work = SLICE_WORK if self._finalizer else _START_WORK
         self._is_busy = True
         self._ask(pickle.dumps(job))
