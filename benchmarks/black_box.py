@@ -21,7 +21,7 @@ import numpy as np
 from scipy import optimize
 
 import exotic_minmax as em
-from exotic_minmax._api import _prepared
+from exotic_minmax._proof.instance import Instance
 
 LIMIT = 200_000
 METHODS = ["exchange", "exotic", "scipy"]
@@ -80,12 +80,13 @@ class OutOfCalls(Exception):
     pass
 
 
-def nested(setting, optimum, outer, inner, limit):
+def nested(problem, instance, optimum, outer, inner, limit):
     """`minimize` over x, around a global search over y, all with SciPy's defaults but the outer tolerance.
 
     A set that is not a box is searched through the solver's own map from the unit cube; a finite Y is listed.
     """
-    judge, X, Y, calls = Judge(setting.problem, optimum), setting.X, setting.Y, 0
+    judge, X, Y, calls = Judge(problem, optimum), instance.X, instance.Y, 0
+    sign = -1 if problem.maximize else 1
     is_box, listed = X.components[0].region.is_box, Y.components[0].region.listed()
     y_is_box = Y.components[0].region.is_box and (Y.lower < Y.upper).all()
     y_bounds = list(zip(Y.lower, Y.upper, strict=True)) if y_is_box else [(0, 1)] * Y.atlas.dimension
@@ -95,7 +96,7 @@ def nested(setting, optimum, outer, inner, limit):
         calls += 1
         if calls > limit:
             raise OutOfCalls
-        return setting.value_at(x, y)
+        return instance.value_at(x, y)
 
     def decision(z):
         return np.clip(z, X.lower, X.upper) if is_box else X.atlas.points(z[None])[0]
@@ -110,7 +111,7 @@ def nested(setting, optimum, outer, inner, limit):
         else:
             keywords = {"seed": 0} if inner is optimize.differential_evolution else {}
             value = -inner(lambda u: -f(x, scenario(u)), y_bounds, **keywords).fun
-        judge.offer(setting.problem._x.arrange(x), setting.sign * value, calls)
+        judge.offer(problem._x.arrange(x), sign * value, calls)
         return value
 
     start = X.anchor if is_box else np.full(X.atlas.dimension, 0.5)
@@ -119,16 +120,17 @@ def nested(setting, optimum, outer, inner, limit):
         found = optimize.minimize(worst, start, method=outer, bounds=bounds, tol=1e-7)
     except OutOfCalls:
         return judge.reach, LIMIT
-    return judge.counts(setting.problem._x.arrange(decision(found.x)), setting.sign * found.fun, calls)
+    return judge.counts(problem._x.arrange(decision(found.x)), sign * found.fun, calls)
 
 
 def best_nested(problem, optimum):
     """The least counts among four pairings, chosen for each problem after the fact."""
     reach = finish = LIMIT
-    with _prepared(problem, {}) as setting, warnings.catch_warnings(action="ignore"):
+    instance = Instance(problem._model(), math.inf)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         inners = (optimize.differential_evolution, optimize.direct)
         for outer, inner in itertools.product(("SLSQP", "Nelder-Mead"), inners):
-            counts = nested(setting, optimum, outer, inner, finish)
+            counts = nested(problem, instance, optimum, outer, inner, finish)
             reach, finish = min(reach, counts[0]), min(finish, counts[1])
     return reach, finish
 

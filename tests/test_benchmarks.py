@@ -22,6 +22,14 @@ def load(monkeypatch):
     return importlib.import_module
 
 
+def test_the_black_box_benchmark_counts_calls(load):
+    benchmark, problem = load("black_box"), em.testproblems.load("cubic_1_1")
+    optimum = em.testproblems.reference("cubic_1_1").optimum
+    reach, finish = benchmark.ours(problem, optimum, "exchange")
+    assert reach <= finish < benchmark.LIMIT
+    assert benchmark.best_nested(problem, optimum)[0] < benchmark.LIMIT
+
+
 def test_the_comparison_writes_its_reports(tmp_path):
     solvers, problems = ["default", "expert", "scipy"], ["cubic_1_1", "liu1"]
     flags = ["--solvers", *solvers, "--problems", *problems, "--time-limit", "60", "--out", tmp_path]
