@@ -90,3 +90,10 @@ def test_free_variables_that_the_binding_scenarios_leave_flat(periods, optimum):
 
     result = em.minimax(cost, em.Reals(size + len(rows)), em.Ball(np.zeros(size), 1))
     assert result.status == "optimal" and result.lower - 1e-6 <= optimum <= result.upper + 1e-6
+
+
+def test_few_scenarios_in_many_variables_take_no_dense_pivots(monkeypatch):
+    """Bounds then fill the basis, and each of them would cost a pivot on a matrix of that size."""
+    monkeypatch.delattr("exotic_minmax._search.warm_simplex.WarmSimplex._pivot")
+    result = em.solve(em.testproblems.cubic(300, 3))
+    assert result.status == "optimal" and result.lower <= 27 / 4 <= result.upper

@@ -145,7 +145,9 @@ class Master:
             self._lengths = self._metric(rows)
             self._window = self._window if self.region.is_bounded else self._far_window()
         box, solution = self._box_at(start), None
-        if self._warm is not None:
+        if (
+            self._warm is not None and 2 * len(rows.functions) >= self.region.size
+        ):  # else bounds fill its basis
             slack = _WARM_ACCURACY * tolerance
             solution = self._warm.solve(
                 rows, self._latest, start, box, self._lengths, margin, slack, deadline
