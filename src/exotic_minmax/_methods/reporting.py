@@ -114,7 +114,7 @@ def _settled(standing: Standing, ending: Stop, tolerance: float, method: str) ->
     # Its value stands for an upper bound only if that gain is small, and the lower bound confirms it.
     if 0 < standing.violation.value < math.inf and method != WORST_CASE and not upper.says_nothing:
         gain = standing.violation_price * standing.violation.value
-        if max(gain, abs(upper.value - lower.value)) > tolerance:
+        if not (gain <= tolerance and abs(upper.value - lower.value) <= tolerance):
             upper, ending = NO_UPPER, Stop("stalled", _NO_ROOM) if ending.status == "stalled" else ending
         upper = upper.loosened_to(lower.value)
     if lower.value > upper.value + tolerance and lower.basis is ASSUMED:
