@@ -1,6 +1,5 @@
 """The flags that every solving command takes, and how it presents its result."""
 
-import math
 import os
 import sys
 import warnings
@@ -13,6 +12,7 @@ import click
 from exotic_minmax._cli import outputs
 from exotic_minmax._cli.loading import OUT_OF_TIME, OutOfTime, Stopwatch
 from exotic_minmax._errors import InputError, printable
+from exotic_minmax._methods.reporting import unstarted
 from exotic_minmax._model.options import Options
 from exotic_minmax._model.result import Result
 
@@ -167,7 +167,5 @@ def presenting(flags: dict[str, Any], *inputs: str) -> Iterator[tuple[Presenter,
             yield presenter, presenter.options
         except OutOfTime:
             method, seconds = presenter.options.get("method", "auto"), presenter.stopwatch.seconds
-            nothing = Result(
-                "time_limit", OUT_OF_TIME, method, math.nan, -math.inf, math.inf, None, None, seconds=seconds
-            )
+            nothing = unstarted(method, seconds, OUT_OF_TIME)
             raise click.exceptions.Exit(presenter.present(nothing)) from None

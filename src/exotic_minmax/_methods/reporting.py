@@ -59,10 +59,8 @@ def signed_bounds(sign: float, lower: float, upper: float) -> tuple[float, float
     return (lower, upper) if sign > 0 else (0.0 - upper, 0.0 - lower)
 
 
-def unstarted(method: str, seconds: float) -> Result:
-    return Result(
-        "time_limit", NOT_ANALYSED, method, math.nan, -math.inf, math.inf, None, None, seconds=seconds
-    )
+def unstarted(method: str, seconds: float, message: str = NOT_ANALYSED) -> Result:
+    return Result("time_limit", message, method, math.nan, -math.inf, math.inf, None, None, seconds=seconds)
 
 
 def result_of(
