@@ -3,6 +3,7 @@
 import sys
 from glob import glob
 
+import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -14,6 +15,8 @@ core = Extension(
     "exotic_minmax._kernels.core",
     ["src/exotic_minmax/_kernels/core.pyx"],
     depends=glob("src/exotic_minmax/_kernels/*.pxi"),
+    include_dirs=[np.get_include()],
+    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
     extra_compile_args=STRICT_FLOATS + SPEED,
 )
 setup(ext_modules=cythonize([core], build_dir="build"))

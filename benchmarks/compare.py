@@ -4,7 +4,8 @@
     python benchmarks/compare.py --out results
 
 Writes runs.csv, summary.md and profile.png. Each solver has one core, in a child process that has
-imported it and solved one problem before any clock starts. Answers are judged after the last timed run.
+imported it and solved one problem before any clock starts. The solvers take turns on each problem,
+so that a machine's drift touches them alike. Answers are judged after the last timed run.
 A problem file that sets its own tolerance keeps it, for every solver.
 """
 
@@ -31,22 +32,23 @@ _KILL = 3.0  # seconds past the limit at which it is killed
 _JUDGING = 120.0
 
 
-def in_children(jobs, tasks, work, *preparation):
-    """{task: work(child, task)}, with `jobs` children side by side."""
+def in_children(jobs, tasks, work, preparations):
+    """{task: work(children, task)}, `jobs` at a time. Each job has a child for each key of `preparations`."""
     pending, done = deque(tasks), {}
 
     def drain():
-        child = Child(*preparation)
+        children = {key: Child(*preparation) for key, preparation in preparations.items()}
         try:
             while True:
                 try:
                     task = pending.popleft()
                 except IndexError:
                     return
-                done[task] = work(child, task)
+                done[task] = work(children, task)
         finally:
             pending.clear()  # on an error, the others stop too
-            child.close()
+            for child in children.values():
+                child.close()
 
     with ThreadPoolExecutor(jobs) as pool:
         try:
@@ -60,8 +62,7 @@ def in_children(jobs, tasks, work, *preparation):
 def compare(options):
     tolerance, limit = (options.rtol, options.atol), options.time_limit
 
-    def solve(child, task):
-        key, name = task
+    def solve(child, key, name):
         try:
             answer, seconds = child.call(limit + _KILL, timed_run, key, name, *tolerance, limit)
         except Lost as loss:
@@ -69,9 +70,13 @@ def compare(options):
         print(f"{key:13}{name:23}{seconds:9.4f} s  {answer.status}", file=sys.stderr, flush=True)
         return answer, seconds
 
-    def assess(child, task):
+    def solve_with_each(children, name):
+        keys = (key for key in options.solvers if fnmatch(name, SOLVERS[key].problems))
+        return {(key, name): solve(children[key], key, name) for key in keys}
+
+    def assess(children, task):
         (key, name), (answer, seconds) = task, answers[task]
-        verdict = child.call(_JUDGING, judged, name, *tolerance, answer)
+        verdict = children["judge"].call(_JUDGING, judged, name, *tolerance, answer)
         solved = verdict.solved and seconds <= limit + _OVERRUN
         proved = solved and bool(answer.proof) and not verdict.false_claim and seconds <= limit
         is_maximum = collection.load(name).maximize
@@ -79,12 +84,11 @@ def compare(options):
         outcome = vars(verdict) | {"solved": solved, "proved": proved, "proof": answer.proof or ""}
         return report.Run(name, key, answer.status, seconds, lower=lower, upper=upper, **outcome)
 
-    answers = {}
-    for key in options.solvers:
-        tasks = [(key, name) for name in options.problems if fnmatch(name, SOLVERS[key].problems)]
-        answers |= in_children(options.jobs, tasks, solve, warm_up, key)
+    warm_ups = {key: (warm_up, key) for key in options.solvers}
+    by_problem = in_children(options.jobs, options.problems, solve_with_each, warm_ups)
+    answers = {task: answer for own in by_problem.values() for task, answer in own.items()}
     print(f"Judging {len(answers)} answers", file=sys.stderr, flush=True)
-    runs = in_children(options.jobs, answers, assess)
+    runs = in_children(options.jobs, answers, assess, {"judge": ()})
     return [runs[key, name] for name in options.problems for key in options.solvers if (key, name) in runs]
 
 

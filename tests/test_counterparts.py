@@ -16,7 +16,7 @@ KINDS = list(objectives(np.random.default_rng(0)))
 HAVE_VERTICES = ("box", "budget", "mixed budget", "signed budget", "1-norm", "max-norm", "simplex")
 
 
-@solving()
+@solving
 def by_counterpart(problem, from_graph=False, **options):
     """At any size, and with no second method."""
     run = new_run(problem, options)

@@ -1,7 +1,5 @@
 """The calls that users make."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from exotic_minmax._errors import EvaluationError
@@ -68,12 +66,14 @@ def solve(problem: Problem, **options: Any) -> Result:
     """
     started = clock()
     try:
-        with _shapes_on_failure(problem):
-            if _needs_restating(problem):
-                from exotic_minmax._methods.statements.calls import solve_statement
+        if _needs_restating(problem):
+            from exotic_minmax._methods.statements.calls import solve_statement
 
-                return solve_statement(problem, options)
-            return solve_problem(problem, options)
+            return solve_statement(problem, options)
+        return solve_problem(problem, options)
+    except EvaluationError as error:
+        _mention_shapes(error, problem)
+        raise
     except OutOfTime:
         return unstarted(options.get("method") or "auto", clock() - started)
 
@@ -88,12 +88,14 @@ def worst_case(problem: Problem | Posed, x: Any, **options: Any) -> Result:
         return problem._worst_case(x, options)
     started = clock()
     try:
-        with _shapes_on_failure(problem):
-            if _needs_restating(problem):
-                from exotic_minmax._methods.statements.calls import assess_statement
+        if _needs_restating(problem):
+            from exotic_minmax._methods.statements.calls import assess_statement
 
-                return assess_statement(problem, x, options)
-            return assess_decision(problem, x, options)
+            return assess_statement(problem, x, options)
+        return assess_decision(problem, x, options)
+    except EvaluationError as error:
+        _mention_shapes(error, problem)
+        raise
     except OutOfTime:
         return unstarted(WORST_CASE, clock() - started)
 
@@ -119,13 +121,8 @@ def _needs_restating(problem: Any) -> bool:
     return isinstance(problem, Problem) and not problem._is_plain
 
 
-@contextmanager
-def _shapes_on_failure(problem: Problem) -> Iterator[None]:
+def _mention_shapes(error: EvaluationError, problem: Problem) -> None:
     """A function that fails on its first call, by an index or a shape, was likely given the wrong sets."""
-    try:
-        yield
-    except EvaluationError as error:
-        has_run = error.result is not None and error.result.x is not None
-        if isinstance(error.__cause__, IndexError | ValueError | TypeError | AttributeError) and not has_run:
-            error.args = (f"{error} {problem._shapes()}",)
-        raise
+    has_run = error.result is not None and error.result.x is not None
+    if isinstance(error.__cause__, IndexError | ValueError | TypeError | AttributeError) and not has_run:
+        error.args = (f"{error} {problem._shapes()}",)

@@ -74,7 +74,7 @@ def fit(
     return replace(result, _fitted=Ratio(result._fitted, one))
 
 
-@solving()
+@solving
 def _searched(
     target: Target,
     basis: Basis,

@@ -1,7 +1,6 @@
 """A function on a set, as what a fit approximates."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from exotic_minmax._approximation.targets import DRAWN, Sample, Size, Target, on
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import ZERO
-from exotic_minmax._kernels.core import Tape
+from exotic_minmax._kernels.core import Tape, cached_property
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._model.sets import Named, Reals, Set, as_set
 from exotic_minmax._proof.bound import Bound

@@ -33,11 +33,11 @@ _SHARES = (1.0, 0.1, 1e-2, 1e-5)  # of the tolerances, in the attempts at a clai
 class Judge:
     searched: Callable[[dict[str, Any], float], Fit]  # finds the best fit anew, from options and the time
 
-    @solving()
+    @solving
     def worst_case(self, fit: Fit, x: Any, options: dict[str, Any]) -> Fit:
         return _Assessing(fit, options).assessed(_in_form_of(fit, x))
 
-    @solving()
+    @solving
     def verify(self, fit: Fit, result: Result, options: dict[str, Any]) -> Verdict:
         if not isinstance(result, Result):
             raise InputError(f"verify needs a Result (see Result.from_json); got {shorten(repr(result))}.")

@@ -17,17 +17,34 @@ from exotic_minmax._expression.graph import ZERO, Graph
 from exotic_minmax._expression.hessians import is_hessian_semidefinite, is_plainly_not_convex
 from exotic_minmax._expression.shifts import unshifted
 from exotic_minmax._expression.structure import terms, total
+from exotic_minmax._kernels.core import rises_above_a_chord
 
 
 def degrees(graph: Graph, node: int, free: Indices) -> dict[int, int]:
     """For each node that the free variables reach, a bound on its degree in them."""
-    tape = graph.tape(node, free)
-    nodes, first_free = tape.nodes()
-    return dict(zip(nodes[first_free:], tape.degrees()[first_free:], strict=True))
+    return graph.tape(node, free).degrees()
 
 
 def degree(graph: Graph, node: int, free: Indices) -> int:
-    return graph.tape(node, free).degrees()[-1]
+    return graph.tape(node, free).degree()
+
+
+def has_curvature(
+    graph: Graph,
+    node: int,
+    free: Indices,
+    lower: Floats,
+    upper: Floats,
+    wanted: int,
+) -> bool:
+    """Is it shown to be CONVEX, or CONCAVE, on a box? The quick answers come first."""
+    tape = graph.tape(node, free)
+    if tape.degree() <= 1:
+        return True
+    # A function of a matrix may have values beyond the matrices on which it is convex.
+    if not graph.meanings and rises_above_a_chord(tape, lower, upper, 1 if wanted == CONVEX else -1):
+        return False
+    return Curvature(graph, node, free, lower, upper).shows(wanted)
 
 
 class Curvature:

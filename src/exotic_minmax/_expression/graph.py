@@ -2,12 +2,8 @@
 
 import itertools
 import math
-from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._errors import InputError
@@ -38,11 +34,10 @@ from exotic_minmax._expression.operations import (
     WHEN,
     arity,
 )
-from exotic_minmax._kernels.core import Tape, clock
+from exotic_minmax._kernels.core import Nodes, clock
 
 MAX_NODES = 3_000_000
 ZERO, ONE = 0, 1
-_NO_VARIABLES = np.empty(0, dtype=np.intp)
 _STRIDE = 2048  # nodes between two looks at the clock: a few milliseconds
 
 
@@ -50,7 +45,18 @@ class OutOfTime(Exception):
     """The deadline of `Graph.until` has passed. The graph is whole, but the analysis at hand is lost."""
 
 
-class Graph:
+class _Deadline:
+    def __init__(self, graph: "Graph", deadline: float) -> None:
+        self.graph, self.deadline = graph, deadline
+
+    def __enter__(self) -> None:
+        self.before, self.graph.deadline = self.graph.deadline, min(self.graph.deadline, self.deadline)
+
+    def __exit__(self, *error: object) -> None:
+        self.graph.deadline = self.before
+
+
+class Graph(Nodes):
     """Only rewrites that are exact in real arithmetic are applied, so no constants are folded.
 
     One of them can widen a domain: 0 * u is 0 even where u is undefined.
@@ -58,9 +64,7 @@ class Graph:
     """
 
     def __init__(self) -> None:
-        self.op, self.left, self.right = array("i"), array("i"), array("i")
-        self.constants = array("d")
-        self._known: dict[tuple[int, int, int], int] = {}
+        super().__init__(MAX_NODES)
         self._known_constants: dict[float, int] = {}
         self.known_terms: dict[tuple[int, bytes], tuple[list[tuple[int, int]], int]] = {}
         self.meanings: dict[int, Any] = {}  # what a node is as a function of a matrix
@@ -72,23 +76,19 @@ class Graph:
         self.constant(1.0)
 
     def copy(self) -> "Graph":
-        twin = Graph.__new__(Graph)
-        twin.op, twin.left, twin.right = self.op[:], self.left[:], self.right[:]
-        twin.constants, twin.known_terms = self.constants[:], {}
-        twin._known, twin._known_constants = self._known.copy(), self._known_constants.copy()
+        twin = _rebuilt(self.op, self.left, self.right, self.constants)
+        twin._known_constants, twin.known_terms = self._known_constants.copy(), {}
         twin.keeps_domains, twin.dropped = self.keeps_domains, self.dropped.copy()
         twin.meanings, twin.ranks = self.meanings.copy(), self.ranks.copy()
         twin._partial, twin.deadline = self._partial[:], math.inf
         return twin
 
-    @contextmanager
-    def until(self, deadline: float) -> Iterator[None]:
-        """Within it, long work on the graph raises `OutOfTime` once the deadline has passed."""
-        before, self.deadline = self.deadline, min(self.deadline, deadline)
-        try:
-            yield
-        finally:
-            self.deadline = before
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self.op, self.left, self.right, self.constants), vars(self)
+
+    def until(self, deadline: float) -> "_Deadline":
+        """A context in which long work on the graph raises `OutOfTime` once the deadline has passed."""
+        return _Deadline(self, deadline)
 
     def check_time(self) -> None:
         if clock() > self.deadline:
@@ -105,18 +105,9 @@ class Graph:
         self.check_time()
         return nodes[start : start + _STRIDE]
 
-    def _node(self, op: int, left: int, right: int) -> int:
-        count = len(self.op)
-        node = self._known.setdefault((op, left, right), count)
-        if node == count:
-            if count >= MAX_NODES:
-                raise InputError(f"The problem has more than {MAX_NODES:,} operations, which is the limit.")
-            self.op.append(op)
-            self.left.append(left)
-            self.right.append(right)
-            if not count % _STRIDE:
-                self.check_time()
-        return node
+    def check_size(self) -> None:
+        if len(self.op) >= MAX_NODES:
+            raise InputError(f"The problem has more than {MAX_NODES:,} operations, which is the limit.")
 
     def constant(self, value: float) -> int:
         node = self._known_constants.get(value)
@@ -297,11 +288,6 @@ class Graph:
             level = paired + level[2 * len(paired) :]
         return level[0] if level else ONE if op == MUL else ZERO
 
-    def tape(self, node: int, free: Indices = _NO_VARIABLES) -> Tape:
-        if node > _STRIDE:
-            self.check_time()
-        return Tape(self, node, free)
-
     def varying(self, node: int, free: Indices) -> list[int]:
         """The nodes of an expression that the free variables reach, operands first."""
         nodes, first_free = self.tape(node, free).nodes()
@@ -320,3 +306,10 @@ class Graph:
         finally:
             self.keeps_domains = kept
         return new.get(node, node)
+
+
+def _rebuilt(*columns: Any) -> Graph:
+    """A graph that has copies of these nodes, and nothing else yet."""
+    graph = Graph.__new__(Graph)
+    Nodes.__init__(graph, MAX_NODES, *columns)
+    return graph

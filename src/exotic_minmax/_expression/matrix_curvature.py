@@ -82,7 +82,7 @@ class _Rules(MatrixAnalysis):
         return self._curvature_of_determinant(node) if op in (LOG, SQRT, POW, DIV) else 0
 
     def _degree(self, nodes: list[int]) -> int:
-        return self.graph.tape(self.graph.bundle(dict.fromkeys(nodes)), self.free).degrees()[-1]
+        return self.graph.tape(self.graph.bundle(dict.fromkeys(nodes)), self.free).degree()
 
     def _is_affine_and_definite(
         self, matrix: Matrix, at_least: Definiteness = Definiteness.SEMIDEFINITE

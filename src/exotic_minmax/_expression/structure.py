@@ -67,7 +67,7 @@ def total(graph: Graph, weighted: list[tuple[int, int]]) -> int:
 def pieces(graph: Graph, node: int, lower: Floats, upper: Floats) -> list[int]:
     """Expressions whose largest equals `node` on a box, from its outer abs and max."""
     tape = graph.tape(node)
-    if {ABS, MAX, MIN}.isdisjoint(map(graph.op.__getitem__, tape.nodes()[0])):
+    if tape.operations().isdisjoint((ABS, MAX, MIN)):
         return [node]
     splitter = _Splitter(graph, tape.node_ranges(lower, upper), (lower, upper))
     return list(dict.fromkeys(splitter.split(node, True, 60) or [node]))

@@ -1,12 +1,12 @@
 """The expressions of a problem file, as functions of dictionaries of variables: of symbols, or of numbers."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from exotic_minmax._errors import InputError
+from exotic_minmax._kernels.core import cached_property
 from exotic_minmax._tracing import plain
 from exotic_minmax._tracing.constraint_lines import parse_constraints
 from exotic_minmax._tracing.interpreter import Interpreter, TooLarge
@@ -69,10 +69,14 @@ class Definitions:
 
 def _as_value(value: Any) -> Any:
     """Numbers become NumPy's doubles, which give NaN or infinity where Python's would raise."""
-    is_numbers = isinstance(value, int | float | list | tuple | np.number) or (
-        type(value) is np.ndarray and value.dtype != object
-    )
+    if type(value) is np.float64:
+        return value
+    is_numbers = _is_numbers(value) or isinstance(value, (int, float, list, tuple, np.number))
     return np.asarray(value, float)[()] if is_numbers else value
+
+
+def _is_numbers(value: Any) -> bool:
+    return type(value) is np.float64 or (type(value) is np.ndarray and not value.dtype.hasobject)
 
 
 class _Function:
@@ -98,7 +102,7 @@ class _Function:
     def __call__(self, *tables: dict[str, Any]) -> Any:
         variables = {name: _as_value(value) for table in tables for name, value in table.items()}
         scope = self.definitions.parameters | variables
-        if not all(type(v) in (np.float64, np.ndarray) and v.dtype != object for v in variables.values()):
+        if not all(map(_is_numbers, variables.values())):
             return self._traced(Interpreter(scope, watch=self.definitions.watch))
         lets, steps = self._steps
         with np.errstate(all="ignore"):

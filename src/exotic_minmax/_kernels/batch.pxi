@@ -74,14 +74,28 @@ cdef int evaluate_rows(Tape tape, const double* v, const double* rows, Py_ssize_
     return evaluate_nodes(tape, v, rows, total, &output, 1, out)
 
 
-def node_values_at(Tape tape, nodes, const double[::1] v, const double[:, ::1] rows):
+def gradients_at(list tapes, ndarray points):
+    """For each tape at its point, a row with the gradient and then the value."""
+    cdef const double* point = entries(points, 2)
+    cdef Py_ssize_t width = points.shape[1], n = (<Tape?> tapes[0]).dimension if tapes else 0
+    cdef ndarray out = zeros(len(tapes), n + 1)
+    cdef double* row = data(out)
+    cdef Tape tape
+    for tape in tapes:
+        tape.require(width)
+        if tape.dimension != n or len(tapes) != points.shape[0]:
+            raise ValueError("the shapes do not fit")
+        row[n] = tape.value_at(point, tape.scratch)
+        tape.backward(row)
+        point, row = point + width, row + n + 1
+    return out
+
+
+def node_values_at(Tape tape, nodes, ndarray v, ndarray rows):
     """The values of some of the graph's nodes on a tape, as an array (nodes, rows)."""
-    tape.require(v.shape[0])
-    if rows.shape[1] != tape.dimension:
-        raise ValueError("the rows do not match the free variables")
+    cdef const double* given = tape.free_rows(rows)
     cdef Arena scratch = Arena()
     place = {tape.node[i]: i for i in range(tape.size)}
-    out = np.empty((len(nodes), rows.shape[0]))
-    cdef double[:, ::1] view = out
-    evaluate_nodes(tape, &v[0], &rows[0, 0], rows.shape[0], scratch.ints_of([place[node] for node in nodes]), len(nodes), &view[0, 0])
+    cdef ndarray out = zeros(len(nodes), rows.shape[0])
+    evaluate_nodes(tape, tape.point(v), given, rows.shape[0], scratch.ints_of([place[node] for node in nodes]), len(nodes), data(out))
     return out

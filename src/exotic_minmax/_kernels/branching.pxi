@@ -50,21 +50,23 @@ cdef class Brancher:
     cdef Box box, whole, other
 
     def __init__(
-        self, list tapes, kinds, functions, points, variables, const double[::1] lower, const double[::1] upper,
+        self, list tapes, kinds, functions, points, variables, ndarray box_lower, ndarray box_upper,
         Monomials basis, bint expands, bint refuting,
     ):
         cdef int d = basis.dimension, noted = min(d, 64) // 2 + 6, j
-        if not len(variables) == lower.shape[0] == upper.shape[0] == d:
+        cdef const double* lower = vector(box_lower, d)
+        cdef const double* upper = vector(box_upper, d)
+        if len(variables) != d:
             raise ValueError("the box does not fit")
         self.arena, self.rows = Arena(), RowSet(tapes, kinds, functions, points, d)
         if not refuting and self.rows.count <= 8 * noted:  # the monotonicity test needs them all
             noted = self.rows.count
         self.working, self.length = WorkingRows(self.rows, noted, refuting), record_length(d, 2 + noted)
-        self.incumbent = Incumbent(self.rows, variables, refuting, lower, upper)
+        self.incumbent = Incumbent(self.rows, variables, refuting, box_lower, box_upper)
         relaxation = Relaxation(basis, 2 * self.working.capacity + CUTS_IN_A_ROUND * MOST_ROUNDS)
         expander = Expander(basis, self.rows.longest) if expands else None
         self.tests = BoxTests(self.rows, self.incumbent, relaxation, expander, variables, self.length)
-        self.tactics, self.splitter = Tactics(self.tests, self.working), Splitter(self.rows, basis, variables, lower, upper)
+        self.tactics, self.splitter = Tactics(self.tests, self.working), Splitter(self.rows, basis, variables, box_lower, box_upper)
         self.neighbourhood = Neighbourhood(self.rows, self.incumbent) if self.tactics.has_integers else None
         self.box = self.tests.box
         self.whole, self.other = box_at(self.arena.doubles(self.length), d), box_at(self.arena.doubles(self.length), d)

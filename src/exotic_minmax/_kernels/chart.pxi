@@ -147,12 +147,14 @@ cdef class Atlas:
 
     def points(self, units):
         """The point of the set for each row of `units`, which lie in [0, 1]^dimension."""
-        cdef const double[:, ::1] rows = np.ascontiguousarray(np.clip(units, 0, 1), dtype=float)
+        cdef ndarray rows = floats(units, 2), out = zeros(rows.shape[0], self.size)
         if rows.shape[1] != self.dimension:
             raise ValueError("the rows do not fit the dimension")
-        out = np.empty((rows.shape[0], self.size))
-        cdef double[:, ::1] view = out
-        cdef Py_ssize_t k
+        cdef Arena scratch = Arena()
+        cdef double* unit = scratch.doubles(self.dimension + 1)
+        cdef Py_ssize_t k, j
         for k in range(rows.shape[0]):
-            self.embed(&rows[k, 0], &view[k, 0])
+            for j in range(self.dimension):
+                unit[j] = clamp(data(rows)[k * self.dimension + j], 0, 1)
+            self.embed(unit, data(out) + k * self.size)
         return out

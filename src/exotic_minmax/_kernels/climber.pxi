@@ -1,89 +1,7 @@
 # Local search on one tape over a set, by projected gradient steps of Barzilai and Borwein's length.
 # Like every kernel it minimizes; the adversary hands it -f. Sets with general constraints use `Descent`.
 
-cdef void project_on_simplex(double* y, int size) noexcept nogil:
-    """Michelot's method: raise the threshold until the entries above it sum to 1."""
-    cdef double top = y[0], threshold = -INFINITY, total
-    cdef int j, count, before = -1
-    for j in range(size):
-        top = larger(top, y[j])
-    for j in range(size):
-        y[j] -= top
-    while True:
-        total, count = 0, 0
-        for j in range(size):
-            if y[j] > threshold:
-                total += y[j]
-                count += 1
-        if count == 0 or 0 <= before <= count:
-            break
-        before, threshold = count, (total - 1) / count
-    for j in range(size):
-        y[j] = larger(y[j] - threshold, 0)
-
-
-@cython.final
-cdef class Shape:
-    """The part of a set that has a cheap projection: a box, with simplices and balls on runs of variables."""
-
-    cdef Arena arena
-    cdef int n, simplices, balls
-    cdef int* places  # in v
-    cdef int* fixed  # integers and the coordinates of finite sets
-    cdef double* lower
-    cdef double* upper
-    cdef double* scale
-    cdef int* simplex_runs  # start, size
-    cdef int* ball_runs
-    cdef double* centre  # of the ball that a variable is in
-    cdef double* radii
-
-    def __init__(self, places, lower, upper, scale, fixed, list simplices, list balls):
-        cdef Arena arena = Arena()
-        self.arena, self.n, self.simplices, self.balls = arena, len(places), len(simplices), len(balls)
-        self.places, self.fixed = arena.ints_of(places), arena.ints_of(fixed)
-        self.lower, self.upper, self.scale = arena.doubles_of(lower), arena.doubles_of(upper), arena.doubles_of(scale)
-        self.simplex_runs = arena.ints_of([number for run in simplices for number in run])
-        self.ball_runs = arena.ints_of([number for start, centre, _ in balls for number in (start, len(centre))])
-        self.radii, self.centre = arena.doubles_of([size for _, _, size in balls]), arena.doubles(self.n)
-        for start, centre, _ in balls:
-            copy(self.centre + <int> start, arena.doubles_of(centre), len(centre))
-
-    cdef void project(self, double* y) noexcept nogil:
-        cdef int k, j, start, size
-        cdef double distance
-        for k in range(self.simplices):
-            project_on_simplex(y + self.simplex_runs[2 * k], self.simplex_runs[2 * k + 1])
-        for k in range(self.balls):
-            start, size, distance = self.ball_runs[2 * k], self.ball_runs[2 * k + 1], 0
-            for j in range(start, start + size):
-                distance += (y[j] - self.centre[j]) ** 2
-            distance = sqrt(distance)
-            for j in range(start, start + size if distance > self.radii[k] else start):
-                y[j] = self.centre[j] + (y[j] - self.centre[j]) * (self.radii[k] / distance)
-        for j in range(self.n):
-            y[j] = clamp(y[j], self.lower[j], self.upper[j])
-
-    def clipped(self, const double[:] point):
-        """The nearest point of the box; None unless the point is finite."""
-        if point.shape[0] != self.n:
-            raise ValueError("the point does not fit")
-        out = np.empty(self.n)
-        cdef double[::1] view = out
-        cdef int j
-        for j in range(self.n):
-            if not isfinite(point[j]):
-                return None
-            view[j] = clamp(point[j], self.lower[j], self.upper[j])
-        return out
-
-    def projection(self, point):
-        cdef Arena scratch = Arena()
-        if len(point) != self.n:
-            raise ValueError("the point does not fit")
-        cdef double* y = scratch.doubles_of(point)
-        self.project(y)
-        return as_array(y, self.n)
+include "shape.pxi"
 
 
 @cython.final
@@ -195,22 +113,22 @@ cdef class Climber:
                 break
         return value
 
-    def climb_from(self, const double[::1] v, starts, double tolerance):
+    def climb_from(self, ndarray v, starts, double tolerance):
         """Climb from each row of `starts`. Returns the points reached and their values."""
-        points = np.array(starts, dtype=float, order="C")
-        cdef double[:, ::1] rows = points
-        if v.shape[0] != self.width or rows.shape[1] != self.shape.n:
+        cdef ndarray points = cnp.PyArray_NewCopy(floats(starts, 2), cnp.NPY_CORDER), values = zeros(points.shape[0])
+        cdef int n = self.shape.n, count = points.shape[0], k, j
+        if points.shape[1] != n:
             raise ValueError("the shapes do not fit")
-        values = np.empty(rows.shape[0])
-        cdef double[::1] reached = values
+        cdef double* row = data(points)
+        cdef double* reached = data(values)
         cdef Arena scratch = Arena()
         cdef double* point = scratch.doubles(self.width)
-        cdef int k, j
-        copy(point, &v[0], self.width)
+        copy(point, vector(v, self.width), self.width)
         with nogil:
-            for k in range(rows.shape[0]):
-                for j in range(self.shape.n):
-                    point[self.shape.places[j]] = rows[k, j]
+            for k in range(count):
+                for j in range(n):
+                    point[self.shape.places[j]] = row[j]
                 reached[k] = self.climb(point, tolerance)
-                copy(&rows[k, 0], self.y, self.shape.n)
+                copy(row, self.y, n)
+                row += n
         return points, values

@@ -6,24 +6,31 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport (
-    INFINITY, M_PI, NAN, atan, ceil, cos, cosh, exp, fabs, floor, fma, isfinite, log, pow, sin, sinh, sqrt,
+    INFINITY, M_PI, NAN, atan, ceil, cos, cosh, exp, fabs, floor, fma, frexp, isfinite, ldexp, log, pow, sin, sinh, sqrt,
     tan, tanh,
 )
-from libc.stdlib cimport calloc, free, realloc
+from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memcpy, memset
 
 import numpy as np
 
+include "arrays.pxi"
 include "memory.pxi"
+include "attributes.pxi"
 include "interval.pxi"
 include "operations.pxi"
 include "tape.pxi"
+include "nodes.pxi"
+include "row_table.pxi"
 include "batch.pxi"
 include "planes.pxi"
 include "taylor.pxi"
 include "quadratic_bound.pxi"
 include "subproblem.pxi"
 include "descent.pxi"
+include "left_inverse.pxi"
+include "confinement.pxi"
+include "curvature.pxi"
 include "climber.pxi"
 include "peaks.pxi"
 include "branching.pxi"

@@ -187,19 +187,20 @@ cdef class Descent(LocalModel):
                 return fraction
         return 0
 
-    def solve(self, functions, double[:, ::1] points, start, lower, upper, *, double margin=0,
+    def solve(self, functions, ndarray points, start, lower, upper, double margin=0,
               double tolerance=0, int iterations=200, double deadline=INFINITY, follow=None):
         """Returns (outcome, x, value, violation, pull, rows, weights, points). `pull` is the value's slope
         in the margin; the last three describe the tangents that hold x in place. The worst cases of followed rows are updated in `points`."""
         cdef Arena scratch = Arena()
         cdef int i, k, outcome, n = self.n
         cdef double pull = 0
-        if len(functions) != points.shape[0] or not len(start) == len(lower) == len(upper) == n:
+        cdef double* first_point = entries(points, 2)
+        if len(functions) != points.shape[0] or not len(start) == len(lower) == len(upper) == n or not (follow is None or cnp.PyArray_ISWRITEABLE(points)):
             raise ValueError("the shapes do not fit")
         for tape in self.keep[0]:
             (<Tape> tape).require(points.shape[1])
         self.reserve(points.shape[0])
-        self.function, self.points, self.width = scratch.ints_of(functions), &points[0, 0], points.shape[1]
+        self.function, self.points, self.width = scratch.ints_of(functions), first_point, points.shape[1]
         for i in range(self.m):
             if not 0 <= self.function[i] < self.functions:
                 raise ValueError("no such function")
@@ -213,11 +214,11 @@ cdef class Descent(LocalModel):
         if follow is not None:  # the last evaluation may have been a probe
             self.linearize()
         held = [i for i in range(self.cuts) if fabs(self.weight[i]) > TINY]
-        where = np.empty((len(held), n))
-        cdef double[:, ::1] view = where
+        cdef ndarray where = zeros(len(held), n), weights = zeros(len(held))
         for k, i in enumerate(held):
-            copy(&view[k, 0], self.nearby if i < self.m else self.cut_point + <size_t> (i - self.m) * n, n)
+            data(weights)[k] = self.weight[i]
+            copy(data(where) + <size_t> k * n, self.nearby if i < self.m else self.cut_point + <size_t> (i - self.m) * n, n)
             if self.kind_of(i) == INEQUALITY:
                 pull += self.weight[i] * self.scaled_norm(i)
-        rows, weights = [self.cut_row[i] for i in held], np.array([self.weight[i] for i in held])
+        rows = [self.cut_row[i] for i in held]
         return outcome, as_array(self.x, n), self.level, self.violation, pull, rows, weights, where

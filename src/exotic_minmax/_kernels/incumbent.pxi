@@ -19,7 +19,7 @@ cdef class Incumbent:
     cdef public double gap, share, target  # threshold = min(target, value - gap - share * (target - value)+)
     cdef readonly bint refuting  # keep the threshold at the target, and stop at the first point below it
 
-    def __init__(self, RowSet rows, variables, bint refuting, const double[::1] lower, const double[::1] upper):
+    def __init__(self, RowSet rows, variables, bint refuting, ndarray lower, ndarray upper):
         cdef int i
         self.arena, self.rows, self.refuting = Arena(), rows, refuting
         self.slack, self.best_point = self.arena.doubles(rows.count), self.arena.doubles(rows.d)
@@ -27,7 +27,7 @@ cdef class Incumbent:
         self.value = self.threshold = self.target = INFINITY
         for i in range(rows.count):
             if rows.kind[i] == EQUALITY:
-                self.slack[i] = EQUALITY_SLACK * smaller(magnitude(rows.enclose_aside(i, &lower[0], &upper[0]).span), 1e6)
+                self.slack[i] = EQUALITY_SLACK * smaller(magnitude(rows.enclose_aside(i, vector(lower, rows.d), vector(upper, rows.d)).span), 1e6)
 
     cdef inline bint ends_search(self) noexcept nogil:
         return self.value != self.value or (self.refuting and self.value < self.target)
@@ -106,10 +106,8 @@ cdef class Incumbent:
         if noise > 0 and span.hi + noise >= self.threshold and isfinite(span.lo):
             self.threshold = smaller(self.threshold, span.lo - 4 * noise)
 
-    def offer(self, const double[::1] point):
-        if point.shape[0] != self.rows.d:
-            raise ValueError("the point does not fit")
-        self.try_point(&point[0])
+    def offer(self, ndarray point):
+        self.try_point(vector(point, self.rows.d))
 
     @property
     def point(self):

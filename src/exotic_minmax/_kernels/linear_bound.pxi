@@ -271,8 +271,8 @@ cdef class LinearBound:
             raise ValueError("the tape or the box does not fit")
         cdef Arena scratch = Arena()
         cdef Model out = Model(scratch.doubles(1 + tape.dimension), 0, 0, 0)
-        tape.enclosure(lower, upper)
-        tape.value(focus)
+        tape.enclosure(lower.base, upper.base)
+        tape.value(focus.base)
         copy(self.reference, tape.values, tape.size)
         if not self.find(tape, tape.ranges, sign, scratch.doubles(tape.dimension), scratch.doubles_of(np.ones(tape.dimension)), &out):
             return None

@@ -21,13 +21,32 @@ def clock():
     return wall_clock()
 
 
+cdef enum:
+    LEAST_BLOCK = 512  # bytes; small requests share a block
+    LARGEST_SHARED_BLOCK = 8192
+
+
 @cython.final
 cdef class Arena:
-    """Zeroed blocks of memory that live as long as their owner."""
+    """Zeroed memory that lives as long as its owner."""
 
     cdef void** newest  # each block starts with a pointer to the one before
+    cdef char* vacant
+    cdef size_t room, last_shared
 
     cdef void* take(self, size_t size) except NULL:
+        size = (size | 15) + 1
+        if size > self.room:
+            if size > LARGEST_SHARED_BLOCK // 4:
+                return self.new_block(size)
+            self.last_shared = min(max(4 * self.last_shared, size, <size_t> LEAST_BLOCK), <size_t> LARGEST_SHARED_BLOCK)
+            self.vacant = self.new_block(self.last_shared)
+            self.room = self.last_shared
+        self.vacant += size
+        self.room -= size
+        return self.vacant - size
+
+    cdef char* new_block(self, size_t size) except NULL:
         cdef void** block = <void**> calloc(size + 16, 1)
         if block == NULL:
             raise MemoryError()
@@ -45,13 +64,13 @@ cdef class Arena:
         return <Interval*> self.take(count * sizeof(Interval))
 
     cdef double* doubles_of(self, values) except NULL:
-        cdef const double[::1] view = np.ascontiguousarray(values, dtype=float)
-        cdef double* out = self.doubles(view.shape[0])
-        copy(out, &view[0], view.shape[0])
+        cdef ndarray given = floats(values, 1)
+        cdef double* out = self.doubles(given.shape[0])
+        copy(out, data(given), given.shape[0])
         return out
 
     cdef int* ints_of(self, values) except NULL:
-        cdef list items = values.tolist() if hasattr(values, "tolist") else list(values)
+        cdef list items = values if type(values) is list else cnp.PyArray_ToList(values) if isinstance(values, ndarray) else list(values)
         cdef int* out = self.ints(len(items))
         cdef Py_ssize_t i
         for i in range(len(items)):
@@ -72,13 +91,6 @@ cdef class Arena:
             block = self.newest
             self.newest = <void**> block[0]
             free(block)
-
-
-cdef object as_array(const double* values, Py_ssize_t count):
-    out = np.empty(count)
-    cdef double[::1] view = out
-    copy(&view[0], values, count)
-    return out
 
 
 cdef inline void copy(double* target, const double* source, Py_ssize_t count) noexcept nogil:

@@ -65,25 +65,30 @@ cdef class PeakFinder:
     cdef Parabola* parabolas  # one for each start, if the samples lie along an interval
     cdef readonly long long evaluations
 
-    def __init__(self, Climber climber, const double[:, ::1] samples, sides, resolution, int starts, int most):
-        """`sides` gives the shape of the grid, in C order, if the samples are one."""
+    def __init__(self, Climber climber, ndarray samples, sides, double resolution, int starts, int most):
+        """`sides` gives the shape of the grid, in C order, if the samples are one.
+
+        Peaks count as one within the share `resolution` of each continuous variable's scale.
+        """
         cdef Arena arena = Arena()
-        cdef int n = climber.shape.n
-        if samples.shape[1] != n or len(resolution) != n:
+        cdef int n = climber.shape.n, j
+        self.samples = entries(samples, 2)
+        if samples.shape[1] != n:
             raise ValueError("the shapes do not fit")
-        self.arena, self.climber, self.keep, self.samples = arena, climber, samples, &samples[0, 0]
+        self.arena, self.climber, self.keep = arena, climber, samples
         self.count, self.n, self.axes, self.starts, self.most = samples.shape[0], n, len(sides), min(starts, samples.shape[0]), most
-        self.side, self.resolution = arena.ints_of(sides), arena.doubles_of(resolution)
+        self.side, self.resolution = arena.ints_of(sides), arena.doubles(n)
+        for j in range(n):
+            self.resolution[j] = 0 if climber.shape.fixed[j] else resolution * climber.shape.scale[j]
         self.memory, self.values = arena.doubles(<size_t> 2 * most * n), arena.doubles(self.count)
         self.ends, self.v = arena.doubles(<size_t> (self.starts + 2 * most) * n), arena.doubles(climber.width)
         self.ranking = <Ranked*> arena.take((self.count + 2 * most) * sizeof(Ranked))
         if n == self.axes == 1 and climber.constrained is None and not climber.shape.fixed[0]:
             self.parabolas = <Parabola*> arena.take(self.starts * sizeof(Parabola))
 
-    def remember(self, const double[:] point):
-        cdef int j
-        for j in range(min(self.n, point.shape[0])):
-            self.memory[<size_t> (self.remembered % (2 * self.most)) * self.n + j] = point[j]
+    def remember(self, point):
+        cdef ndarray given = floats(point, 1)
+        copy(self.memory + <size_t> (self.remembered % (2 * self.most)) * self.n, vector(given, self.n), self.n)
         self.remembered += 1
 
     cdef bint is_grid_minimum(self, int i) noexcept nogil:
@@ -133,14 +138,13 @@ cdef class PeakFinder:
             self.evaluations += active
         return 0
 
-    def find(self, const double[::1] v, double tolerance, double deadline, bint despite_nan):
+    def find(self, ndarray point, double tolerance, double deadline, bint despite_nan):
         """(points, values) of the distinct peaks; None if a sample is NaN, unless that is to be ignored."""
         cdef int n = self.n, i, j, k, refined, chosen = 0, kept = 0
         cdef Climber climber = self.climber
         cdef long before = climber.evaluations
-        if v.shape[0] != climber.width:
-            raise ValueError("the point does not fit")
-        evaluate_rows(climber.tape, &v[0], self.samples, self.count, self.values)
+        cdef const double* v = vector(point, climber.width)
+        evaluate_rows(climber.tape, v, self.samples, self.count, self.values)
         for i in range(self.count):
             if self.values[i] != self.values[i]:
                 if not despite_nan:
@@ -155,10 +159,10 @@ cdef class PeakFinder:
         for k in range(chosen):
             copy(self.ends + <size_t> k * n, self.samples + <size_t> self.ranking[k].place * n, n)
         refined = chosen if chosen >= MANY_PEAKS and self.parabolas != NULL else 0
-        self.refine_together(&v[0], refined, tolerance)
+        self.refine_together(v, refined, tolerance)
         copy(self.ends + <size_t> chosen * n, self.memory, <size_t> min(self.remembered, 2 * self.most) * n)
         chosen += min(self.remembered, 2 * self.most)
-        copy(self.v, &v[0], climber.width)
+        copy(self.v, v, climber.width)
         climber.deadline = deadline
         for k in range(chosen):
             if k < refined and self.parabolas[k].calm == CALM_STEPS:
@@ -181,10 +185,9 @@ cdef class PeakFinder:
                 kept += 1
                 if kept == self.most:
                     break
-        points = np.empty((kept, n))
-        cdef double[:, ::1] view = points
+        cdef ndarray points = zeros(kept, n)
         for k in range(kept):
-            copy(&view[k, 0], self.ends + <size_t> self.ranking[k].place * n, n)
+            copy(data(points) + <size_t> k * n, self.ends + <size_t> self.ranking[k].place * n, n)
         return points, [-self.ranking[k].value for k in range(kept)]
 
 

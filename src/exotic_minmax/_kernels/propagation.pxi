@@ -171,5 +171,5 @@ cdef class Propagator:
             raise ValueError("the tape or the box does not fit")
         box = np.array([lower, upper])
         cdef double[:, ::1] view = box
-        tape.enclosure(lower, upper)
+        tape.enclosure(lower.base, upper.base)
         return box if self.narrow(tape, tape.ranges, checked(least, most), &view[0, 0], &view[1, 0]) else None

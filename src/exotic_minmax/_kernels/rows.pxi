@@ -27,9 +27,10 @@ cdef class RowSet:
     cdef Enclosure aside
     cdef double work
 
-    def __init__(self, list tapes, kinds, functions, const double[:, ::1] points, int d):
+    def __init__(self, list tapes, kinds, functions, ndarray points, int d):
         cdef Arena arena = Arena()
         cdef Tape tape
+        cdef const double* point = entries(points, 2)
         cdef int i
         self.keep, self.arena, self.d = [tapes[function] for function in functions], arena, d
         self.count, self.functions, self.longest = len(self.keep), len(tapes), max([tape.size for tape in self.keep])
@@ -42,8 +43,9 @@ cdef class RowSet:
         self.aside.ranges = arena.intervals(self.longest)
         for i, tape in enumerate(self.keep):
             tape.require(points.shape[1])
-            tape.load(&points[i, 0])
-            tape.load_ranges(&points[i, 0], &points[i, 0])
+            tape.load(point)
+            tape.load_ranges(point, point)
+            point += points.shape[1]
             self.fixed_ranges[i], self.fixed_values[i] = arena.intervals(tape.first_free), arena.doubles(tape.first_free)
             memcpy(self.fixed_ranges[i], tape.ranges, tape.first_free * sizeof(Interval))
             copy(self.fixed_values[i], tape.values, tape.first_free)

@@ -29,7 +29,7 @@ def hessian_factors(Tape tape, const double[::1] lower, const double[::1] upper,
     The rows of J are numbered by the tape's nodes. None if the tape is not smooth there, or needs more
     than so many steps.
     """
-    if tape.lists != NULL or tape.has_tests or not np.isfinite(tape.tangent(lower, upper)).all() or not tape.continuous:
+    if tape.lists != NULL or tape.has_tests or not np.isfinite(tape.tangent(lower.base, upper.base)).all() or not tape.continuous:
         return None
     cdef Arena scratch = Arena()
     cdef Interval* r = tape.ranges

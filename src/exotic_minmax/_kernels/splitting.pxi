@@ -36,8 +36,10 @@ cdef class Splitter:
     cdef int* is_read
     cdef Interval* gradient
 
-    def __init__(self, RowSet rows, Monomials basis, variables, const double[::1] lower, const double[::1] upper):
+    def __init__(self, RowSet rows, Monomials basis, variables, ndarray box_lower, ndarray box_upper):
         cdef Arena arena = Arena()
+        cdef const double* lower = vector(box_lower, rows.d)
+        cdef const double* upper = vector(box_upper, rows.d)
         cdef int d = rows.d, j
         self.arena, self.rows, self.basis, self.d, self.variable = arena, rows, basis, d, arena.ints_of(variables)
         self.extent, self.width, self.score, self.smear = arena.doubles(d), arena.doubles(d), arena.doubles(d), arena.doubles(d)

@@ -295,15 +295,15 @@ cdef class Subproblem:
 
 def solve_linear_rows(values, slopes, hard, lower, upper, diagonal):
     """The subproblem from Python, with H = diag(diagonal). Returns (step, weights), or None if infeasible."""
-    cdef const double[:, ::1] rows = np.ascontiguousarray(slopes)
+    cdef ndarray rows = floats(slopes, 2)
     cdef int m = rows.shape[0], n = rows.shape[1], i
     if not (len(values) == len(hard) == m and len(lower) == len(upper) == len(diagonal) == n):
         raise ValueError("the shapes do not fit")
     cdef Subproblem qp = Subproblem(n, m, False)
     qp.rows, qp.value = m, qp.arena.doubles_of(values)
     qp.lower, qp.upper = qp.arena.doubles_of(lower), qp.arena.doubles_of(upper)
-    qp.role = qp.arena.ints_of(np.where(hard, <int> HARD, <int> EPIGRAPH))
-    copy(qp.slope, &rows[0, 0], m * n)
+    qp.role = qp.arena.ints_of([<int> HARD if flag else <int> EPIGRAPH for flag in hard])
+    copy(qp.slope, data(rows), m * n)
     if not (qp.factorize(NULL, qp.arena.doubles_of(diagonal)) and qp.solve(INFINITY)):
         return None
     return as_array(qp.step, n), as_array(qp.weight, m)

@@ -6,7 +6,6 @@
 # A tape carries its own work space: one thread uses it at a time.
 
 from cpython cimport array
-from cpython.bytes cimport PyBytes_FromStringAndSize
 
 include "layout.pxi"
 include "jumps.pxi"
@@ -16,7 +15,8 @@ include "hessians.pxi"
 @cython.final
 cdef class Tape:
     cdef Arena arena
-    cdef object source
+    cdef object graph, free_variables
+    cdef int output
     cdef readonly int size, dimension, width
     cdef readonly bint kinked  # may the slope jump or blow up?
     cdef readonly bint continuous  # on the box of the last enclosure
@@ -39,7 +39,7 @@ cdef class Tape:
     cdef Interval* ranges
     cdef Interval* range_adjoints
 
-    def __init__(self, graph, int output, free_variables):
+    def __init__(self, graph, int output, ndarray free_variables):
         """Compile the ancestors of `output`. `free_variables` holds places in v, in rising order."""
         cdef array.array ops = graph.op, lefts = graph.left, rights = graph.right, numbers = graph.constants
         cdef const int* op = ops.data.as_ints
@@ -48,48 +48,55 @@ cdef class Tape:
         cdef const double* constants = numbers.data.as_doubles
         if not 0 <= output < len(ops):
             raise ValueError("no such node")
-        cdef const Py_ssize_t[::1] chosen = free_variables
-        cdef Arena scratch = Arena()
-        # Only the entries of the tape's own nodes are touched, so that a short tape of a long graph is cheap.
-        cdef bytes unset = PyBytes_FromStringAndSize(NULL, 3 * (output + <Py_ssize_t> 1) * sizeof(int))
-        cdef int* place = <int*> <char*> unset
-        cdef int* run = place + output + 1
-        cdef int* found = run + output + 1
-        cdef int count, i, k, node
-        cdef int[3] next_place
-        self.source = (graph, output, free_variables)
-        self.dimension = chosen.shape[0]
+        cdef const Py_ssize_t* chosen = indices(free_variables)
+        cdef int i
+        self.graph, self.output, self.free_variables, self.dimension = graph, output, free_variables, free_variables.shape[0]
         for i in range(1, self.dimension):
             if chosen[i - 1] >= chosen[i]:
                 raise ValueError("the free variables must rise")
-        count = find_ancestors(op, left, right, output, <unsigned char*> scratch.take(output // 8 + 1), found)
+        # Only the entries of the tape's own nodes are touched, so that a short tape of a long graph is cheap.
+        cdef int* unset = <int*> malloc(3 * (output + <size_t> 1) * sizeof(int) + output // 8 + 1)
+        if unset == NULL:
+            raise MemoryError()
+        try:
+            self.compile(op, left, right, constants, chosen, unset)
+        finally:
+            free(unset)
+
+    cdef int compile(self, const int* op, const int* left, const int* right, const double* constants, const Py_ssize_t* chosen, int* unset) except -1:
+        cdef int output = self.output, count, i, k, node
+        cdef int* place = unset
+        cdef int* run = place + output + 1
+        cdef int* found = run + output + 1
+        cdef unsigned char* marks = <unsigned char*> (found + output + 1)
+        cdef int[3] next_place
+        memset(marks, 0, output // 8 + 1)
+        count = find_ancestors(op, left, right, output, marks, found)
         next_place[0] = next_place[1] = next_place[2] = 0
         for i in range(count):
             node = found[i]
             if op[node] == VAR:
-                run[node] = position_of(left[node], &chosen[0], self.dimension) >= 0
+                run[node] = position_of(left[node], chosen, self.dimension) >= 0
             else:
                 run[node] = 2 * (op[node] > UNIT and (run[left[node]] > 0 or run[right[node]] > 0))
             next_place[run[node]] += 1
         self.size, self.first_free, self.first_varying = count, next_place[0], next_place[0] + next_place[1]
         next_place[0], next_place[1], next_place[2] = 0, self.first_free, self.first_varying
         self.arena = Arena()
-        self.op = self.arena.ints(7 * count)
+        self.values = self.arena.doubles(<size_t> (17 if self.dimension else 10) * count + 2 * self.dimension)  # all in one
+        self.adjoints, self.ranges = self.values + count, <Interval*> (self.values + 2 * count)
+        self.range_adjoints, self.op = self.ranges + count, <int*> (self.values + 6 * count)
+        self.scratch = self.values + 10 * count
+        self.second = self.scratch + 2 * self.dimension
         self.faults, self.slot, self.last_use = self.op + 4 * count, self.op + 5 * count, self.op + 6 * count
         self.left, self.right, self.node = self.op + count, self.op + 2 * count, self.op + 3 * count
-        self.values = self.arena.doubles(2 * count)
-        self.adjoints = self.values + count
-        self.ranges = self.arena.intervals(2 * count)
-        self.range_adjoints = self.ranges + count
-        self.scratch = self.arena.doubles(2 * self.dimension)
-        self.second = self.arena.doubles(7 * count if self.dimension else 0)
         for i in range(count):
             node = found[i]
             k = place[node] = next_place[run[node]]
             next_place[run[node]] += 1
             self.op[k], self.node[k] = op[node], node
             if op[node] == VAR:
-                self.left[k], self.right[k] = left[node], position_of(left[node], &chosen[0], self.dimension)
+                self.left[k], self.right[k] = left[node], position_of(left[node], chosen, self.dimension)
                 self.width = max(self.width, left[node] + 1)
             elif op[node] == CONST:
                 self.values[k] = constants[left[node]]
@@ -108,14 +115,26 @@ cdef class Tape:
                     self.has_tests = True
                     self.kinked |= run[left[node]] > 0
         self.is_recurrence = is_recurrence(self, assign_slots(self, found))
+        return 0
 
     def clone(self):
-        return Tape(*self.source)
+        return Tape(self.graph, self.output, self.free_variables)
 
     cdef int require(self, Py_ssize_t width) except -1:
         if width < self.width:
             raise ValueError("the point is shorter than the tape's variables")
         return 0
+
+    cdef const double* point(self, ndarray v) except NULL:
+        cdef const double* first = entries(v, 1)
+        self.require(v.shape[0])
+        return first
+
+    cdef const double* free_rows(self, ndarray rows) except NULL:
+        cdef const double* first = entries(rows, 2)
+        if rows.shape[1] != self.dimension:
+            raise ValueError("the rows do not match the free variables")
+        return first
 
     # Floating point
 
@@ -270,9 +289,21 @@ cdef class Tape:
         """The graph's nodes that the expression needs, operands first, and how many are not free."""
         return [self.node[i] for i in range(self.size)], self.first_free
 
-    def degrees(self):
-        """For each node in the order of `nodes`, a bound on its degree in the free variables; 1000 for none."""
+    def operations(self):
+        return {self.op[i] for i in range(self.size)}
+
+    def degree(self):
+        """A bound on the expression's degree in the free variables; 1000 for none."""
         cdef Arena scratch = Arena()
+        return self.find_degrees(scratch)[self.size - 1]
+
+    def degrees(self):
+        """The same for each node that the free variables reach, operands first."""
+        cdef Arena scratch = Arena()
+        cdef int* degree = self.find_degrees(scratch)
+        return {self.node[i]: degree[i] for i in range(self.first_free, self.size)}
+
+    cdef int* find_degrees(self, Arena scratch) except NULL:
         cdef int* degree = scratch.ints(self.size)
         cdef int i, op, a, b
         for i in range(self.first_free, self.first_varying):
@@ -287,74 +318,64 @@ cdef class Tape:
             if self.op[i] >= ORDER_SUM or (self.op[i] == PAIR and degree[i] == 1000):
                 for a in (self.left[i], self.right[i]):  # the links of its list must not pass for affine forms
                     degree[a] = 1000 if self.op[a] == PAIR and degree[a] else degree[a]
-        return [degree[i] for i in range(self.size)]
+        return degree
 
-    def value(self, const double[::1] v):
-        self.require(v.shape[0])
-        return self.value_at(&v[0], self.scratch)
+    def value(self, ndarray v):
+        return self.value_at(self.point(v), self.scratch)
 
-    def gradient(self, const double[::1] v):
+    def gradient(self, ndarray v):
         """The value and the gradient."""
-        self.require(v.shape[0])
-        cdef double value = self.value_at(&v[0], self.scratch)
+        cdef double value = self.value_at(self.point(v), self.scratch)
         self.backward(self.scratch)
         return value, as_array(self.scratch, self.dimension)
 
     def hessian(self, v):
         self.gradient(v)
-        out = np.zeros((self.dimension, self.dimension))
-        cdef double[:, ::1] view = out
-        self.add_hessian(1, &view[0, 0])
+        cdef ndarray out = zeros(self.dimension, self.dimension)
+        self.add_hessian(1, data(out))
         return out
 
-    def values_at(self, const double[::1] v, const double[:, ::1] rows):
+    def values_at(self, ndarray v, ndarray rows):
         """The value at each row of free variables."""
-        self.require(v.shape[0])
-        if rows.shape[1] != self.dimension:
-            raise ValueError("the rows do not match the free variables")
-        out = np.empty(rows.shape[0])
-        cdef double[::1] view = out
-        evaluate_rows(self, &v[0], &rows[0, 0], rows.shape[0], &view[0])
+        cdef const double* given = self.free_rows(rows)
+        cdef ndarray out = zeros(rows.shape[0])
+        evaluate_rows(self, self.point(v), given, rows.shape[0], data(out))
         return out
 
-    def enclosure(self, const double[::1] lower, const double[::1] upper):
-        self.require(min(lower.shape[0], upper.shape[0]))
-        cdef Interval out = self.enclose_box(&lower[0], &upper[0], self.scratch)
+    def enclosure(self, ndarray lower, ndarray upper):
+        cdef Interval out = self.enclose_box(self.point(lower), self.point(upper), self.scratch)
         return out.lo, out.hi
 
-    def node_ranges(self, lower, upper):
+    def node_ranges(self, ndarray lower, ndarray upper):
         """The enclosure of every node over a box, by its number in the graph."""
-        self.enclosure(lower, upper)
+        self.enclose_box(self.point(lower), self.point(upper), self.scratch)
         return {self.node[i]: (self.ranges[i].lo, self.ranges[i].hi) for i in range(self.size)}
 
-    def enclosures_at(self, const double[::1] v, const double[:, ::1] rows):
+    def enclosures_at(self, ndarray v, ndarray rows):
         """The enclosure at each row of free variables, as an array (rows, 2)."""
-        self.require(v.shape[0])
-        if rows.shape[1] != self.dimension:
-            raise ValueError("the rows do not match the free variables")
-        out = np.empty((rows.shape[0], 2))
-        cdef double[:, ::1] view = out
-        cdef Py_ssize_t k
+        cdef const double* fixed = self.point(v)
+        cdef const double* given = self.free_rows(rows)
+        cdef Py_ssize_t k, count = rows.shape[0]
+        cdef ndarray out = zeros(count, 2)
+        cdef Interval* spans = <Interval*> data(out)
         with nogil:
-            self.load_ranges(&v[0], &v[0])
-            for k in range(rows.shape[0]):
-                (<Interval*> &view[k, 0])[0] = self.forward_ranges(&rows[k, 0], &rows[k, 0])
+            self.load_ranges(fixed, fixed)
+            for k in range(count):
+                spans[k] = self.forward_ranges(given + k * self.dimension, given + k * self.dimension)
         return out
 
-    def tangent(self, const double[::1] lower, const double[::1] upper):
+    def tangent(self, ndarray lower, ndarray upper):
         """Enclosures of the value (row 0) and of the gradient (the other rows) over a box."""
-        out = np.empty((self.dimension + 1, 2))
-        cdef double[:, ::1] view = out
-        self.require(min(lower.shape[0], upper.shape[0]))
-        (<Interval*> &view[0, 0])[0] = self.enclose_box(&lower[0], &upper[0], self.scratch)
-        self.backward_ranges(<Interval*> &view[0, 0] + 1)
+        cdef ndarray out = zeros(self.dimension + 1, 2)
+        cdef Interval* plane = <Interval*> data(out)
+        plane[0] = self.enclose_box(self.point(lower), self.point(upper), self.scratch)
+        self.backward_ranges(plane + 1)
         return out
 
     def hessian_enclosure(self, lower, upper, double deadline=INFINITY):
         """Enclose the Hessian over a box, as an array (n, n, 2). Entire near kinks and domain edges."""
         self.tangent(lower, upper)
-        out = np.zeros((self.dimension, self.dimension, 2))
-        cdef double[:, :, ::1] view = out
-        if not (self.continuous and enclose_tape_hessian(self, <Interval*> &view[0, 0, 0], deadline)):
+        cdef ndarray out = zeros(self.dimension, self.dimension, 2)
+        if not (self.continuous and enclose_tape_hessian(self, <Interval*> data(out), deadline)):
             out[:] = -INFINITY, INFINITY
         return out

@@ -1,7 +1,5 @@
 """Prove what search has found of a decision, and hand back to search what the proof comes across."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from exotic_minmax._proof.bound import Bound
@@ -24,7 +22,7 @@ def prove(
     """Bound the constraints and then, if they hold, the objective. It sets the candidate's guarantee."""
     known, limits = candidate.guarantee or Guarantee(candidate.membership), [""]
 
-    def bound(function: int, stop: StopRule) -> Resumable[Bound]:
+    def bound(function: int, stop: StopRule) -> "Resumable[Bound]":
         adversary, peaks = separation.adversaries[function], candidate.peaks[function]
         hints = adversary.hints_from(peaks)
         upper, maxima = yield from prover.maximize(function, candidate.x, hints, stop)
@@ -42,7 +40,7 @@ def prove(
             if found < 0
             else allowance(candidate, separation, function) / 100
         )
-        violations.append((yield from bound(function, replace(stop, target=0.0, gap=gap))))
+        violations.append((yield from bound(function, stop.aiming_at(0.0, gap, stop.share))))
         if violations[-1].value > 0:
             is_feasible &= violations[-1].value <= allowance(candidate, separation, function)
     worst = (

@@ -26,9 +26,12 @@ class Descents:
     @property
     def hopeful(self) -> Candidate | None:
         """The best decision by search alone."""
-        descents = [*self.best_on.values(), *filter(None, [self.latest])]
-        found = (candidate for own in descents for candidate in (own.best, own.best_feasible) if candidate)
-        return min(found, key=_rank, default=None)
+        best = None
+        for own in (*self.best_on.values(), self.latest):
+            for candidate in (own.best, own.best_feasible) if own else ():
+                if candidate and candidate is not best and (best is None or _rank(candidate) < _rank(best)):
+                    best = candidate
+        return best
 
     @property
     def leader(self) -> LocalExchange | None:

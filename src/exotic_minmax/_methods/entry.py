@@ -2,10 +2,9 @@
 
 import functools
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -31,18 +30,37 @@ from exotic_minmax._proof.instance import Instance
 
 _CHECKING_CALLS = 4
 
-
-@contextmanager
-def solving() -> Iterator[None]:
-    """The state of this thread's arithmetic that every solve needs."""
-    with standard_arithmetic(), np.errstate(all="ignore"):
-        yield
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
-@solving()
+def solving(function: Callable[P, T]) -> Callable[P, T]:
+    """Give a function the state of this thread's arithmetic that every solve needs."""
+
+    @functools.wraps(function)
+    def with_standard_arithmetic(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with standard_arithmetic(), np.errstate(all="ignore"):
+            return function(*arguments, **keywords)
+
+    return with_standard_arithmetic
+
+
+class _Tracing:
+    """Makes the model on first use."""
+
+    def __init__(self, run: Run, beside: Floats | None = None) -> None:
+        self.run, self.beside = run, beside
+        self.model: Model | None = None
+
+    def __call__(self) -> Model:
+        self.model = self.model or _model(self.run, self.beside)
+        return self.model
+
+
+@solving
 def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
     run = new_run(problem, options)
-    traced = functools.cache(lambda: _model(run))
+    traced = _Tracing(run)
     route = Route(run, traced)
     if result := route.solve():
         return checked(run, result, None)
@@ -66,11 +84,11 @@ def solve_problem(problem: Problem, options: dict[str, Any]) -> Result:
     return checked(run, result, convexity.instance)
 
 
-@solving()
+@solving
 def assess_decision(problem: Problem, x: Any, options: dict[str, Any]) -> Result:
     run = new_run(problem, options)
     point = problem._x.flatten(x.x if isinstance(x, Result) else x)
-    traced = functools.cache(lambda: _model(run, point))
+    traced = _Tracing(run, point)
     if result := Route(run, traced).assess(point):
         return checked(run, result, None)
     convexity, wording = analysed(run, point, traced())
@@ -83,7 +101,7 @@ def assess_decision(problem: Problem, x: Any, options: dict[str, Any]) -> Result
     return checked(run, run.drive(Assessment(run, convexity, wording, point)), convexity.instance)
 
 
-@solving()
+@solving
 def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> Verdict:
     from exotic_minmax._methods.claims import stated_basis
     from exotic_minmax._methods.verification import Verification
@@ -98,7 +116,7 @@ def verify_result(problem: Problem, result: Result, options: dict[str, Any]) -> 
     except InputError as error:
         return Verdict((f"The result does not fit this problem. {error}",))
     beside, instance = x if result.method == WORST_CASE else None, None
-    traced = functools.cache(lambda: _model(run, beside))
+    traced = _Tracing(run, beside)
     if (verdict := Route(run, traced).verify(result, x, scenarios)) is None:
         convexity, wording = analysed(run, beside, traced())
         if not (instance := convexity.instance).is_traced:

@@ -7,7 +7,6 @@ turns: the proof over Y of the leading decision, branch and bound over X, and a 
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock
@@ -208,7 +207,7 @@ class Exchange:
             bracket.certify(latest, latest.level - latest.tolerance)
         if best and best.worst < bracket.upper.value and best.excess <= MAX_VIOLATION and not best.guarantee:
             stop = bracket.stop_rule(best.worst, bracket.tolerance_at(best.worst))
-            finish(bracket.prove(best, replace(stop, work=work, deadline=deadline)))
+            finish(bracket.prove(best, stop._replace(work=work, deadline=deadline)))
 
     def wind_up(self, start: Floats | None, seconds: float) -> None:
         """Find a feasible decision if that is quick, and bound it."""

@@ -40,7 +40,8 @@ def checked(run: Run, result: Result, instance: Instance | None) -> Result:
     check = DirectCheck(run, result, instance)
     found = check.contradiction(check.probes(), calls, min(_TIME_SHARE * result.seconds, _MOST_SECONDS))
     if not found:
-        return replace(result, seconds=run.seconds)
+        object.__setattr__(result, "seconds", run.seconds)  # nobody else has it yet
+        return result
     claims = ("bound_proof", "infeasibility_proof", "ray")
     return replace(
         result,
@@ -143,7 +144,8 @@ class DirectCheck:
             return []
 
     def _objective(self, x: Floats, y: Floats) -> float:
-        return next((self.sign * float(value) for value in self._call(self.problem.f, x, y)), math.nan)
+        values = self._call(self.problem.f, x, y)
+        return self.sign * float(values[0]) if values else math.nan
 
     def _check_claims(self, x: Floats, y: Floats, stated: float = math.nan) -> None:
         value = self._objective(x, y)
@@ -213,9 +215,11 @@ class DirectCheck:
 
 
 def _entries(returned: Any) -> list[Any]:
-    if isinstance(returned, list | tuple):
+    if isinstance(returned, float):
+        return [float(returned)]
+    if isinstance(returned, (list, tuple)):
         return [entry for item in returned for entry in _entries(item)]
-    return [returned] if type(returned) is float else list(np.ravel(returned).tolist())
+    return list(np.ravel(returned).tolist())
 
 
 def _around(v: Floats) -> tuple[Floats, Floats]:

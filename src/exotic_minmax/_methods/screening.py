@@ -127,7 +127,7 @@ def _search(
     )
     stop = StopRule(math.ulp(0), 0.0, deadline=deadline, work=_WORK)
     found = finish(GlobalSolver(program).refute(program.all_rows(anchor), stop, anchor))
-    if not (risk.is_pole and found.value < 0 and found.point is not None and not region.discrete.any()):
+    if not (risk.is_pole and found.value < 0 and found.point is not None and not region.has_discrete):
         is_sharp = found.value == 0 or found.value < -_EDGE or region.is_box
         return (anchor if found.point is None else found.point, False) if is_sharp else None
     inside, point = anchor, found.point

@@ -174,7 +174,8 @@ class Traced(Method):
         """By slice: the proved bounds, the master problem's value, and the best decision's worst case."""
         sign, rows = self.wording.sign, self.history[:: len(self.history) // (2 * _EVERY_SLICE) + 1]
         names = (*("lower", "upper")[:: int(sign)], "master", "value")
-        columns = {
-            name: [sign * self.inner.value(row[1 + k]) for row in rows] for k, name in enumerate(names)
-        }
-        return {"seconds": [row[0] for row in rows]} | columns
+        seconds, *columns = zip(*rows, strict=True) if rows else [()] * 5
+        history = {"seconds": list(seconds)}
+        for name, levels in zip(names, columns, strict=True):
+            history[name] = [sign * value for value in self.inner.values(levels)]
+        return history

@@ -1,6 +1,7 @@
 """The scenarios that a result states: those that hold an exchange's decision in place, or that conflict."""
 
 import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -31,23 +32,25 @@ def _held(separation: Separation, solution: Solution) -> list[tuple[Floats, floa
 
 def _merged(region: Region, held: list[tuple[Floats, float, bool]]) -> list[tuple[Floats, float | None]]:
     """Successive rounds find one peak at nearly the same point: the heaviest stands for them all."""
-    resolution = _SAME_POINT * region.scale * ~region.discrete
+    pairs = zip(region.scale.tolist(), region.discrete.tolist(), strict=True)
+    resolution = [0.0 if is_discrete else _SAME_POINT * scale for scale, is_discrete in pairs]
     groups: dict[bool, list[list[Any]]] = {True: [], False: []}
     for y, weight, of_objective in held:
         kept = groups[of_objective]
         if kept and weight < _NO_WEIGHT * kept[0][1]:
             continue
-        near = [case for case in kept if abs(case[0][0] - y[0]) <= resolution[0]]
-        near = [case for case in near if (np.abs(case[0] - y) <= resolution).all()]
-        if near:
-            near[0][1] += weight
+        place = y.tolist()
+        for case in kept:
+            if all(map(operator.le, map(abs, map(operator.sub, case[0], place)), resolution)):
+                case[1] += weight
+                break
         else:
-            kept.append([y, weight])
-    total = sum(weight for _, weight in groups[True])
+            kept.append([place, weight, y])
+    total = sum([case[1] for case in groups[True]])
     return [
         (y, weight / total if of_objective else None)
         for of_objective, kept in groups.items()
-        for y, weight in sorted(kept, key=lambda case: case[0].tolist())
+        for _, weight, y in sorted(kept, key=operator.itemgetter(0))
     ]
 
 

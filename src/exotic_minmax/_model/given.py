@@ -45,6 +45,8 @@ def refuse_misread(value: Any, what: str, depth: int = 0) -> None:
 
 def as_floats(value: Any, what: str) -> Floats:
     """A plain array that shares nothing with the value."""
+    if type(value) in (np.ndarray, np.float64) and value.dtype.char == "d":
+        return np.array(value, float, order="C")
     try:
         if isinstance(value, str | bytes):
             raise TypeError

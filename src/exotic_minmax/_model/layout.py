@@ -7,6 +7,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, shorten, suggestion
+from exotic_minmax._kernels.core import is_finite
 from exotic_minmax._model.given import as_floats, entry_of, shape_in_words
 from exotic_minmax._model.sets import Set
 
@@ -35,7 +36,7 @@ class Layout:
 
     def flatten(self, value: Any) -> Floats:
         """The inverse of `arrange`; a dictionary keyed by variable name serves too."""
-        if isinstance(value, Mapping):
+        if isinstance(value, (dict, Mapping)):
             for key in value:
                 if key not in self.leaves:
                     raise InputError(
@@ -53,11 +54,12 @@ class Layout:
                 parts = _flat_values(tuple(parts))
         if len(parts) != len(self.leaves):
             raise InputError(f"Expected one value for each of {', '.join(self.leaves)}.")
-        return np.concatenate([self._leaf(name, part) for name, part in zip(self.leaves, parts, strict=True)])
+        arrays = list(map(self._leaf, self.leaves, parts))
+        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
     def _leaf(self, name: str, value: Any) -> Floats:
         array, leaf = as_floats(value, name), self.leaves[name]
-        if array.size != leaf.size or not np.isfinite(array).all():
+        if array.size != leaf.size or not is_finite(array):
             raise InputError(f"{name} must be {leaf.size} finite number(s); got {shorten(repr(value))}.")
         if len(leaf._form) > 1 and array.ndim > 1 and array.shape != leaf._form:
             raise InputError(f"{name} must have shape {leaf._form}, but has shape {array.shape}.")

@@ -7,17 +7,24 @@ problem has a row for each scenario, and the adversary has the single row -f.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
-from exotic_minmax._expression.curvature import degree
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.matrix_supports import Supports
-from exotic_minmax._kernels.core import Climber, Descent, Kind, Outcome, Tape
+from exotic_minmax._kernels.core import (
+    Climber,
+    Descent,
+    Kind,
+    Outcome,
+    Tape,
+    cached_property,
+    placed,
+    repeated,
+)
 from exotic_minmax._model.region import Region
 
 OBJECTIVE, INEQUALITY, EQUALITY = int(Kind.OBJECTIVE), int(Kind.INEQUALITY), int(Kind.EQUALITY)
@@ -35,7 +42,7 @@ class Rows(NamedTuple):
         return Rows(self.functions + other.functions, np.concatenate([self.points, other.points]))
 
     def chosen(self, indices: list[int]) -> "Rows":
-        return Rows([self.functions[k] for k in indices], self.points[indices])
+        return Rows([self.functions[k] for k in indices], self.points.take(indices, 0))
 
 
 @dataclass
@@ -61,10 +68,12 @@ class Program:
     ) -> None:
         conditions = region.all_conditions(graph)
         self.graph, self.region, self.given = graph, region, (objectives, constraints)
-        self.nodes = [*objectives, *constraints, *(node for node, _ in conditions)]
+        self.nodes, self.own = [*objectives, *constraints], []
         self.kinds = [OBJECTIVE] * len(objectives) + [INEQUALITY] * len(constraints)
-        self.own = list(range(len(self.kinds), len(self.nodes)))
-        self.kinds += [EQUALITY if equal else INEQUALITY for _, equal in conditions]
+        for node, equal in conditions:
+            self.own.append(len(self.nodes))
+            self.nodes.append(node)
+            self.kinds.append(EQUALITY if equal else INEQUALITY)
         self.supports: Supports | None = None  # of the first functions: their tangents serve in place
 
     @cached_property
@@ -73,19 +82,17 @@ class Program:
 
     @cached_property
     def affine(self) -> list[bool]:
-        return [degree(self.graph, node, self.region.places) <= 1 for node in self.nodes]
+        return [tape.degree() <= 1 for tape in self.tapes]
 
     def at(self, v: Floats, x: Floats) -> Floats:
         """A row's point, with the region's variables at x."""
-        point = v.copy()
-        point[self.region.places] = x
-        return point
+        return placed(v, self.region.places, x)
 
     def own_rows(self, v: Floats) -> Rows:
-        return Rows(self.own, v[None].repeat(len(self.own), axis=0))
+        return Rows(self.own, repeated(v, len(self.own)))
 
     def all_rows(self, v: Floats) -> Rows:
-        return Rows(list(range(len(self.nodes))), v[None].repeat(len(self.nodes), axis=0))
+        return Rows(list(range(len(self.nodes))), repeated(v, len(self.nodes)))
 
     def descent(
         self, convex: bool, scale: Floats | None = None, climbers: list[Climber | None] | None = None
@@ -96,14 +103,6 @@ class Program:
             )
         scale = self.region.scale if scale is None else scale
         return Descent(self.tapes, self.kinds, self.affine, self.region.places, scale, convex, climbers)
-
-
-def natural_lengths(functions: list[int], slopes: Floats) -> Floats:
-    """For affine rows, a length for each variable such that steps of those lengths change the rows alike."""
-    sizes, owners = np.where(np.isfinite(slopes), np.abs(slopes), 0), np.array(functions)
-    reached = np.array([sizes[owners == function].max(axis=0) for function in set(functions)])
-    relative = (reached / reached.max(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
-    return 1 / np.where(relative > 1e-100, relative, 1)
 
 
 def descend(
@@ -118,17 +117,7 @@ def descend(
     iterations: int | None = None,
 ) -> Solution:
     iterations = iterations or (15 if follow else 200 + 20 * len(start))
-    found = descent.solve(
-        rows.functions,
-        rows.points,
-        start,
-        *box,
-        margin=margin,
-        tolerance=tolerance,
-        iterations=iterations,
-        deadline=deadline,
-        follow=follow,
-    )
+    found = descent.solve(*rows, start, *box, margin, tolerance, iterations, deadline, follow)
     return Solution(*found, rows)
 
 

@@ -4,14 +4,22 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._expression.graph import ONE, Graph
 from exotic_minmax._expression.operations import ADD, SQR, SUB
-from exotic_minmax._kernels.core import Shape, Tape
+from exotic_minmax._kernels.core import (
+    Shape,
+    Tape,
+    cached_property,
+    centre_and_scale,
+    count_true,
+    is_finite,
+    placed,
+)
 
 MAX_LISTED_ENTRIES = 20_000_000
 _MAX_LISTED_INTEGERS = 1 << 16
@@ -42,17 +50,25 @@ class Region:
         blocks = [tuple(block for part in parts for block in getattr(part, name)) for name in _BLOCKS]
         return parts[0] if len(parts) == 1 else Region(*arrays, *blocks)  # type: ignore[arg-type]
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what was computed from it, which may be compiled."""
+        return {name: getattr(self, name) for name in (*_ARRAYS, *_BLOCKS)}
+
+    @cached_property
     def size(self) -> int:
         return len(self.places)
 
     @cached_property
     def is_bounded(self) -> bool:
-        return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
+        return is_finite(self.lower) and is_finite(self.upper)
 
     @cached_property
     def has_integers(self) -> bool:
-        return bool(self.integer.any())
+        return count_true(self.integer) > 0
+
+    @cached_property
+    def has_discrete(self) -> bool:
+        return self.has_integers or bool(self.tables)
 
     @cached_property
     def is_box(self) -> bool:
@@ -60,9 +76,7 @@ class Region:
 
     def enclosure(self, tape: Tape, v: Floats) -> tuple[float, float]:
         """The plain enclosure over this region's box, with the other variables as in v."""
-        lower, upper = v.copy(), v.copy()
-        lower[self.places], upper[self.places] = self.lower, self.upper
-        return tape.enclosure(lower, upper)
+        return tape.enclosure(placed(v, self.places, self.lower), placed(v, self.places, self.upper))
 
     def run(self, start: int, size: int) -> slice:
         """Where a block lies among this region's variables."""
@@ -84,14 +98,23 @@ class Region:
 
     @cached_property
     def discrete(self) -> Flags:
-        discrete = self.integer.copy()
+        discrete = self.integer.copy() if self.tables else self.integer
         for start, rows in self.tables:
             discrete[self.run(start, rows.shape[1])] = True
         return discrete
 
     @cached_property
     def has_discrete_choice(self) -> bool:
-        return bool((self.discrete & (self.lower < self.upper)).any())
+        return self.has_discrete and count_true(self.discrete & self.moving) > 0
+
+    @cached_property
+    def moving(self) -> Flags:
+        """Which variables their bounds do not fix."""
+        return self.lower < self.upper
+
+    @property
+    def has_continuous_choice(self) -> bool:
+        return count_true(self.moving & ~self.discrete if self.has_discrete else self.moving) > 0
 
     def is_choice(self, point: Floats) -> bool:
         """Are the discrete variables at values that they may take, bounds aside?"""
@@ -102,8 +125,7 @@ class Region:
     @cached_property
     def scale(self) -> Floats:
         """A typical length for each variable."""
-        width = self.upper - self.lower
-        return np.where((width > 0) & (width < 1e150), width, np.maximum(1, np.abs(self.centre)))
+        return centre_and_scale(self.lower, self.upper)[1]
 
     def lengths_at(self, point: Floats) -> Floats:
         """A length for each variable over which things may change, near a point."""
@@ -111,9 +133,7 @@ class Region:
 
     @cached_property
     def centre(self) -> Floats:
-        nearest = np.minimum(np.maximum(self.lower, 0.0), self.upper)
-        modest = self.upper - self.lower < 1e150
-        return np.where(modest, self.lower, nearest) / 2 + np.where(modest, self.upper, nearest) / 2
+        return centre_and_scale(self.lower, self.upper)[0]
 
     @cached_property
     def shape(self) -> Shape:
@@ -157,12 +177,7 @@ class Region:
 
     def listed(self) -> Floats | None:
         """Every point that the box and the tables allow, conditions aside, if there are few enough."""
-        if (
-            self.simplices
-            or self.balls
-            or not self.is_bounded
-            or not (self.discrete | (self.lower == self.upper)).all()
-        ):
+        if self.simplices or self.balls or not self.is_bounded or self.has_continuous_choice:
             return None
         if len(self.tables) == 1 and self.tables[0][1].shape[1] == self.size:
             return self.tables[0][1]
@@ -184,11 +199,14 @@ class Region:
 
     def without_tables(self) -> "Iterator[Region]":
         """One region for each choice of rows."""
+        if not self.tables:
+            yield self
+            return
         for choice in itertools.product(*(rows for _, rows in self.tables)):
             lower, upper = self.lower.copy(), self.upper.copy()
             for (start, _), row in zip(self.tables, choice, strict=True):
                 lower[self.run(start, len(row))] = upper[self.run(start, len(row))] = row
-            yield replace(self, lower=lower, upper=upper, tables=()) if self.tables else self
+            yield replace(self, lower=lower, upper=upper, tables=())
 
 
 _ARRAYS = ("places", "lower", "upper", "integer")

@@ -26,7 +26,7 @@ def weakest(*bases: Basis) -> Basis:
 
 
 def is_at_least(basis: Basis, required: Basis) -> bool:
-    return weakest(basis, required) is required
+    return basis is INTERVAL or basis is required or required is ASSUMED
 
 
 class Bound:
@@ -67,6 +67,8 @@ class Bound:
         return Bound._of(0.0 - self.value, -self.side, self.basis)
 
     def resting_on(self, *bases: Basis) -> "Bound":
+        if SOLVER not in bases and ASSUMED not in bases:
+            return self
         basis = weakest(self.basis, *bases)
         return self if basis is self.basis else Bound._of(self.value, self.side, basis)
 

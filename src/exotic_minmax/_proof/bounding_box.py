@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._expression.curvature import CONVEX, Curvature, degree
+from exotic_minmax._expression.curvature import CONVEX, degree, has_curvature
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.program import CONFLICTING, Program, descend
@@ -52,6 +52,9 @@ def convex_conditions(graph: Graph, region: Region, lower: Floats, upper: Floats
     return tuple(
         (node, equal)
         for node, equal in region.conditions
-        if degree(graph, node, region.places) <= 1
-        or (not equal and Curvature(graph, node, region.places, lower, upper).shows(CONVEX))
+        if (
+            degree(graph, node, region.places) <= 1
+            if equal
+            else has_curvature(graph, node, region.places, lower, upper, CONVEX)
+        )
     )

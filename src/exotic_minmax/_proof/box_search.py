@@ -59,7 +59,10 @@ class BoxSearch:
 
     @property
     def bound(self) -> float:
-        return min([self._queue.bound, *(parcel.boxes.bound for parcel, _ in self._window)])
+        least = self._queue.bound
+        for parcel, _ in self._window:
+            least = min(least, parcel.boxes.bound)
+        return least
 
     @property
     def is_full(self) -> bool:

@@ -1,13 +1,12 @@
 """The global minimum of a finite program: our branch and bound, in turns with SCIP where that is slow."""
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats
-from exotic_minmax._kernels.core import clock
+from exotic_minmax._kernels.core import clipped, clock, placed
 from exotic_minmax._model.program import Program, Rows, descend
 from exotic_minmax._proof.bound import NO_LOWER, SOLVER, Bound
 from exotic_minmax._proof.box_search import BoxSearch
@@ -32,8 +31,7 @@ _LAST_SECONDS = (
 )
 
 
-@dataclass(frozen=True)
-class Minimum:
+class Minimum(NamedTuple):
     bound: Bound
     point: Floats | None  # the best one found, on the region's variables
     value: float  # NaN if the objective is undefined there
@@ -67,9 +65,9 @@ class GlobalSolver:
         return self._search(rows, stop, hint, refuting=True)
 
     def _search(self, rows: Rows, stop: StopRule, hint: Floats, refuting: bool) -> Resumable[Minimum]:
-        region, points = self.program.region, rows.points.copy()
-        points[:, region.places] = hint = np.minimum(np.maximum(hint, region.lower), region.upper)
-        rows = Rows(rows.functions, points)
+        region = self.program.region
+        hint = clipped(hint, region.lower, region.upper)
+        rows = Rows(rows.functions, placed(rows.points, region.places, hint))
         if refuting and self.program.own:  # boxes note rows by number, and scenarios come later
             rows = rows.chosen(
                 np.argsort(np.less(rows.functions, self.program.own[0]), kind="stable").tolist()
@@ -82,8 +80,7 @@ class GlobalSolver:
         else:
             boxes.offer(hint[self.form.moving])
         search: Search = boxes
-        by_scip = NO_LOWER
-        self._publish(search)
+        self.bound = by_scip = NO_LOWER
         try:
             yield from self._advance(search, stop, _WORK_BEFORE_OTHERS)
             is_hard = len(self.form.places) > _LOW_DIMENSION and stop.work == math.inf and region.is_bounded
@@ -126,9 +123,9 @@ class GlobalSolver:
         until = search.work + work
         while True:
             was, done = search.bound, search.advance()
-            self._publish(search)
             if _has_ended(search, stop):
                 return
+            self._publish(search)
             yield Slice(done, _share_closed(was, search.bound, search.steering.threshold))
             if search.work >= until:
                 return

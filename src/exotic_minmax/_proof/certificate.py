@@ -13,12 +13,20 @@ from dataclasses import replace
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._kernels.core import clock, differences, inner_product, weighted_sum
+from exotic_minmax._kernels.core import (
+    clock,
+    differences,
+    is_finite,
+    least_on_plane,
+    repeated,
+    sum_range,
+    weighted_sum,
+)
 from exotic_minmax._model.program import CONFLICTING, EQUALITY, OBJECTIVE, SOLVED, Program, Solution
 from exotic_minmax._proof.bound import Bound
 from exotic_minmax._proof.confinement import LevelSet
 from exotic_minmax._proof.mint import at_least
-from exotic_minmax._proof.tangents import UNIT, at_the_dual_minimum, enclose_tangents, surrounded
+from exotic_minmax._proof.tangents import at_the_dual_minimum, enclose_tangents, surrounded
 from exotic_minmax._rewrite.redundancy import without_redundancy
 
 # Numbers of variables. Past these, sparse matrices are worth importing where dense ones have failed, and
@@ -68,37 +76,34 @@ def _bound_from_weights(
     program: Program, solution: Solution, enough: float, deadline: float, by_curvature: bool = False
 ) -> float:
     rows, region = solution.rows.chosen(solution.held), program.region
-    kinds = np.array([program.kinds[function] for function in rows.functions])
-    weights = np.where(kinds == EQUALITY, solution.weights, np.maximum(solution.weights, 0))
-    if not len(weights) or not np.isfinite(weights).all():
+    kinds = [program.kinds[function] for function in rows.functions]
+    pairs = zip(solution.weights.tolist(), kinds, strict=True)
+    signed = [weight if weight > 0 or kind == EQUALITY else 0.0 for weight, kind in pairs]
+    if not signed or not is_finite(weights := np.array(signed)):
         return -math.inf
-    objective = kinds == OBJECTIVE
-    share = weighted_sum(weights[objective], np.ones((int(objective.sum()), 1, 2)))[0].tolist()
+    share = sum_range([weight for weight, kind in zip(signed, kinds, strict=True) if kind == OBJECTIVE])
     tangents = enclose_tangents(program, rows, solution.touching, solution.x)
-    plane = weighted_sum(weights, tangents)
-
-    def bound_within(moves: Floats) -> float:
-        least = inner_product(plane, np.concatenate([UNIT, moves]))[0]
-        if share[1] == 0:
-            return math.inf if least > 0 else -math.inf
-        return (
-            -math.inf if share[0] <= 0 else math.nextafter(min(least / share[0], least / share[1]), -math.inf)
-        )
-
-    moves = differences(region.lower, region.upper, solution.x)
-    bound = bound_within(moves)
-    if bound >= enough or not np.isfinite(plane).all() or (region.size > _LARGE and clock() > deadline):
+    plane, moves = weighted_sum(weights, tangents), differences(region.lower, region.upper, solution.x)
+    bound = _per_share(least_on_plane(plane, moves), share)
+    if bound >= enough or not is_finite(plane) or (region.size > _LARGE and clock() > deadline):
         return bound
     # Points with a value above `level` need no bound. Enclose the others, and bound over them alone.
-    level = plane[0, 1] / share[0] if share[0] > 0 else math.inf
+    level = plane.item(0, 1) / share[0] if share[0] > 0 else math.inf
     level_set = LevelSet(program, solution, rows, weights, tangents, level, share[1], deadline)
     is_dear = region.size > (_DEAR if bound > -math.inf else _HOPELESS)
     sparse_reaches = level_set.curved_reaches(plane, moves) if by_curvature else ()
-    for reach in itertools.chain(sparse_reaches, () if is_dear else level_set.reaches()):
-        bound = max(bound, min(level, bound_within(np.clip(moves, -reach[:, None], reach[:, None]))))
+    for reach in itertools.chain(sparse_reaches, () if is_dear else level_set.reaches(moves)):
+        bound = max(bound, min(level, _per_share(least_on_plane(plane, moves, reach), share)))
         if bound >= enough:
             break
     return bound
+
+
+def _per_share(least: float, share: tuple[float, float]) -> float:
+    """The bound on the objective, from one on the weighted rows. Without its share, they may conflict."""
+    if share[1] == 0:
+        return math.inf if least > 0 else -math.inf
+    return -math.inf if share[0] <= 0 else math.nextafter(min(least / share[0], least / share[1]), -math.inf)
 
 
 def tangent_bound(program: Program, v: Floats) -> Bound:
@@ -114,6 +119,6 @@ def tangent_bound(program: Program, v: Floats) -> Bound:
         weights.append(max(float(-slope[run] @ (x[run] - centre)), 0) / (2 * radius * radius))
     rows = program.all_rows(v)
     solution = Solution(
-        0, x, math.nan, 0, 0, rows.functions, np.array(weights), np.tile(x, (len(weights), 1)), rows
+        0, x, math.nan, 0, 0, rows.functions, np.array(weights), repeated(x, len(weights)), rows
     )
     return convex_bound(program, solution, -math.inf)

@@ -2,14 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from exotic_minmax._arrays import Flags, Floats
-from exotic_minmax._expression.definite import ROUNDOFF
-from exotic_minmax._kernels.core import clock, differences, solve_linear_rows, weighted_sum
-from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows, Solution, natural_lengths
+from exotic_minmax._arrays import Floats
+from exotic_minmax._kernels.core import (
+    cached_property,
+    clock,
+    level_cuts,
+    natural_lengths,
+    powers_of_two,
+    reach_of_cuts,
+    side_cuts,
+    weighted_sum,
+)
+from exotic_minmax._model.program import OBJECTIVE, Program, Rows, Solution
 from exotic_minmax._proof.tangents import enclose_tangents
 
 _MOST_CURVED_ROWS = 64
@@ -33,20 +40,16 @@ class LevelSet:
         self.tangents, self.level, self.share = tangents, level, share
         self.deadline = deadline + 0.2  # a late certificate still gets a moment
         self.is_affine = all(program.affine[function] for function in held.functions)
-        self.scale = _powers_of_two(program.region.lengths_at(solution.x))
 
-    def reaches(self) -> Iterator[Floats]:
-        """Valid reaches, the cheap one first."""
-        program, x = self.program, self.solution.x
-        cuts = self._cuts(self.held, self.tangents)
-        if len(self.weights) > len(x) and len(cuts) == len(self.weights):
-            self._adopt_scale(self.held, self.tangents)
-            yield from self._reach(cuts, self.weights)
-        rows = self.solution.rows
-        tangents = enclose_tangents(program, rows, x, x)
-        self._adopt_scale(rows, tangents)
-        more = [cuts, self._cuts(rows, tangents), self._sides()]
-        yield from self._reach(np.concatenate(more if self.is_affine else [*more, self._probes]), None)
+    def reaches(self, moves: Floats) -> Iterator[Floats | None]:
+        """Valid reaches, the cheap one first; None for an attempt that failed."""
+        x, rows, cuts = self.solution.x, self.solution.rows, self._cuts(self.held, self.tangents)
+        if len(x) < len(self.weights) == len(cuts):
+            yield reach_of_cuts(cuts, self.weights, self._lengths(self.held, self.tangents), self.deadline)
+        tangents = enclose_tangents(self.program, rows, x, x)
+        lengths, more = self._lengths(rows, tangents), [cuts, self._cuts(rows, tangents), side_cuts(moves)]
+        more += [] if self.is_affine else [self._probes(lengths)]
+        yield reach_of_cuts(np.concatenate(more), None, lengths, self.deadline)
 
     def curved_reaches(self, plane: Floats, moves: Floats) -> Iterator[Floats]:
         """By the curvature of the Lagrangian, whose tangent is `plane`; then by that of many rows alike."""
@@ -73,32 +76,19 @@ class LevelSet:
     def _ceiling(self) -> float:
         return self._ceiling_of(self.held, self.weights)
 
-    def _adopt_scale(self, rows: Rows, tangents: Floats) -> None:
+    def _lengths(self, rows: Rows, tangents: Floats) -> Floats:
         if self.is_affine:
-            self.scale = _powers_of_two(natural_lengths(rows.functions, tangents[:, 1:, 0]))
+            return powers_of_two(natural_lengths(rows.functions, tangents[:, 1:, 0]))
+        return powers_of_two(self.program.region.lengths_at(self.solution.x))
 
     def _cuts(self, rows: Rows, tangents: Floats) -> Floats:
         """Each as value + slope . d <= 0."""
-        kinds = [self.program.kinds[function] for function in rows.functions]
-        cuts, levels = tangents.copy(), [self.level if kind == OBJECTIVE else 0.0 for kind in kinds]
-        cuts[:, 0, 0] = np.nextafter(cuts[:, 0, 0] - levels, -np.inf)
-        if EQUALITY not in kinds:
-            return cuts
-        return np.concatenate([cuts, -cuts[np.equal(kinds, EQUALITY), :, ::-1]])
+        return level_cuts(tangents, [self.program.kinds[function] for function in rows.functions], self.level)
 
-    def _sides(self) -> Floats:
-        region, n = self.program.region, self.program.region.size
-        moves = differences(region.lower, region.upper, self.solution.x)
-        cuts = np.zeros((2 * n, n + 1, 2))
-        cuts[:, 0, 0] = np.concatenate([moves[:, 0], -moves[:, 1]])
-        cuts[:, 1:] = np.concatenate([-np.eye(n), np.eye(n)])[:, :, None]
-        return cuts
-
-    @cached_property
-    def _probes(self) -> Floats:
+    def _probes(self, lengths: Floats) -> Floats:
         """Tangents of the Lagrangian a little way along each axis, where its curvature shows."""
         x, cuts = self.solution.x, []
-        for step in np.concatenate([np.diag(self.scale), -np.diag(self.scale)]) / 64:
+        for step in np.concatenate([np.diag(lengths), -np.diag(lengths)]) / 64:
             cut = weighted_sum(self.weights, enclose_tangents(self.program, self.held, x + step, x))
             if self.share:
                 cut[0, 0] = math.nextafter(cut[0, 0] - self._ceiling, -math.inf)
@@ -106,64 +96,3 @@ class LevelSet:
             if clock() > self.deadline:
                 break
         return np.array(cuts)
-
-    def _reach(self, cuts: Floats, weights: Floats | None) -> Iterator[Floats]:
-        """Take A d <= b with b >= 0, and weights w >= 0 such that r = w'A is tiny.
-
-        The weighted slacks s = W (b - A d) are at least 0, and sum to w'b - r d. For a near inverse P,
-        d = P (W b - s) + (I - P W A) d then bounds |d| by a constant plus a small multiple of itself.
-        """
-        lo, hi = cuts[:, 1:, 0] * self.scale, cuts[:, 1:, 1] * self.scale
-        sizes = np.maximum(-lo, hi)
-        # A row whose slope is mostly rounding is of no use.
-        usable: Flags = np.isfinite(cuts[:, 0, 0]) & ((hi - lo).max(axis=1) < 1e-6 * sizes.max(axis=1))
-        moving = sizes[usable].any(axis=0)
-        if not (usable.all() and moving.all()):
-            cuts, lo, hi = cuts[usable], lo[usable][:, moving], hi[usable][:, moving]
-        if not lo.size or clock() > self.deadline:
-            return
-        slopes, room = lo / 2 + hi / 2, np.maximum(-cuts[:, 0, 0], 0)
-        weights = _spanning_weights(slopes) if weights is None else weights[usable]
-        if weights is None or not (weights >= 0).all():
-            return
-        rounding = 2 * (len(slopes) + slopes.shape[1] + 4) * ROUNDOFF
-        scaled = weights[:, None] * slopes
-        doubt = weights[:, None] * (hi - lo) + rounding * np.abs(scaled) + 1e-300
-        try:
-            inverse = _left_inverse(scaled)
-        except np.linalg.LinAlgError:
-            return
-        gains, limits = np.abs(inverse), weights * room + 1e-300
-        leak = (np.abs(np.eye(len(inverse)) - inverse @ scaled) + gains @ doubt).sum(axis=1).max()
-        leak += gains.max() * (np.abs(scaled.sum(axis=0)).sum() + doubt.sum())
-        if leak < 0.9:
-            reach = 1.01 * ((gains @ limits).max() + gains.max() * limits.sum()) / (1 - leak)
-            yield np.where(moving, reach * self.scale, np.inf)
-
-
-def _left_inverse(matrix: Floats) -> Floats:
-    if len(matrix) != matrix.shape[1] + 1:
-        return np.asarray(np.linalg.pinv(matrix), dtype=float)
-    inverse = np.zeros(matrix.shape[::-1])  # the rows sum to about 0, so the last adds nothing
-    inverse[:, :-1] = np.linalg.inv(matrix[:-1])
-    return inverse
-
-
-def _powers_of_two(lengths: Floats) -> Floats:
-    """Scaling by these is exact."""
-    return np.ldexp(0.5, np.frexp(np.minimum(np.maximum(lengths, 1e-100), 1e100))[1])
-
-
-def _spanning_weights(slopes: Floats) -> Floats | None:
-    """Positive weights that cancel the slopes: the multipliers of projecting minus their sum on A d <= 0."""
-    lengths = np.linalg.norm(slopes, axis=1)
-    if not (lengths > 0).all():
-        return None
-    units, n = slopes / lengths[:, None], slopes.shape[1]
-    rows, hard, free = (
-        np.vstack([units, units.sum(axis=0)]),
-        [True] * len(units) + [False],
-        np.full(n, np.inf),
-    )
-    found = solve_linear_rows(np.zeros(len(rows)), rows, hard, -free, free, np.ones(n))
-    return None if found is None else (1 + found[1][:-1]) / lengths

@@ -1,8 +1,6 @@
 """What is shown of an instance's curvature, and the forms of its functions that show it."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +8,7 @@ import numpy as np
 from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degree, is_plainly_not_convex
 from exotic_minmax._expression.graph import OutOfTime
 from exotic_minmax._expression.structure import pieces
+from exotic_minmax._kernels.core import cached_property
 from exotic_minmax._model.program import Program
 from exotic_minmax._proof.bound import ASSUMED, INTERVAL, Basis
 from exotic_minmax._proof.branching import GlobalSolver
@@ -40,9 +39,11 @@ class Convexity:
         ]
 
     def _in_time(self, otherwise: Answer, analysis: Callable[..., Answer], *arguments: Any) -> Answer:
-        with suppress(OutOfTime), self.graph.until(self.deadline):
-            return analysis(*arguments)
-        return otherwise
+        try:
+            with self.graph.until(self.deadline):
+                return analysis(*arguments)
+        except OutOfTime:
+            return otherwise
 
     @cached_property
     def in_x(self) -> Basis | None:
@@ -111,8 +112,15 @@ class Convexity:
         return [below] if below != node and self._shows_convex(below) else None
 
     def _shows_convex(self, node: int) -> bool:
-        X = self.instance.X
-        return degree(self.graph, node, X.places) <= 1 or self._curvature(node, X).shows(CONVEX)
+        instance, graph, X = self.instance, self.graph, self.instance.X
+        if degree(graph, node, X.places) <= 1:
+            return True
+        # Off Y a coefficient may have the wrong sign, and off its definite matrices a function any shape.
+        box, *others = instance.Y.components
+        may_probe = box.region.is_box and not (others or box.region.has_integers or graph.meanings)
+        if may_probe and is_plainly_not_convex(graph, node, X.places, instance.lower, instance.upper):
+            return False
+        return self._curvature(node, X).shows(CONVEX)
 
     def _curvature(self, node: int, domain: Domain) -> Curvature:
         instance = self.instance

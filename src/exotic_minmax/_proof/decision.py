@@ -3,11 +3,12 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
+from exotic_minmax._kernels.core import cached_property, joined
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, NO_UPPER, SOLVER, Basis, Bound
 from exotic_minmax._proof.convexity import Convexity
 from exotic_minmax._proof.instance import Instance
@@ -32,11 +33,11 @@ class Guarantee:
     violation: Bound = NO_UPPER  # of all constraints over Y
     limit: str = ""
 
-    @property
+    @cached_property
     def is_feasible(self) -> bool:
         return self.membership is not None and self.violation.value <= 0
 
-    @property
+    @cached_property
     def upper(self) -> Bound:
         """On the optimum. A decision that is only nearly feasible bounds it up to that tolerance."""
         if self.membership is None or self.violation.value > MAX_VIOLATION:
@@ -73,10 +74,10 @@ class WorstCaseProver:
         """Bound one function over all of Y. Also returns each maximum, by the place of its hint."""
         provers, found = self._provers_of(function), {}
         for k in sorted(range(len(provers)), key=lambda k: -hints[k][0]):
-            found[k] = yield from provers[k].maximize(np.concatenate([x, hints[k][1]]), stop)
+            found[k] = yield from provers[k].maximize(joined(x, hints[k][1]), stop)
             if stop.target < found[k].value:
-                stop = replace(stop, target=found[k].value)
-        bound = functools.reduce(Bound.either, (maximum.bound for maximum in found.values()))
+                stop = stop.aiming_at(found[k].value, stop.gap, stop.share)
+        bound = functools.reduce(Bound.either, [maximum.bound for maximum in found.values()])
         if bound.basis is not INTERVAL:  # an assumption or a tolerance must not contradict a value
             bound = bound.loosened_to(max(value for value, _ in hints))
         return bound.resting_on(self.instance.Y.basis), found

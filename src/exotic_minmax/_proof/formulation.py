@@ -3,7 +3,6 @@
 import functools
 import math
 from array import array
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._expression.graph import ONE
 from exotic_minmax._expression.operations import ADD, SUB
-from exotic_minmax._kernels.core import Brancher, Monomials, Tape, Variable
+from exotic_minmax._kernels.core import Brancher, Monomials, Tape, Variable, count_true
 from exotic_minmax._model.program import INEQUALITY, Program, Rows
 
 _ORDERS = {1: 8, 2: 5, 3: 4, 4: 3}  # of the Taylor models, by dimension: high ones pay in few variables
@@ -29,8 +28,7 @@ class Code(NamedTuple):
     constants: "array[float]"
 
 
-@dataclass(frozen=True, eq=False)
-class Formulation:
+class Formulation(NamedTuple):
     """Its variables are those of the region that can move and that some function reads."""
 
     code: Code
@@ -41,14 +39,16 @@ class Formulation:
     lower: Floats
     upper: Floats
     roles: Indices
+    is_two_valued: bool  # all of them
 
     def tapes(self) -> list[Tape]:
         return [Tape(self.code, node, self.places) for node in self.nodes]
 
     def brancher(self, tapes: list[Tape], rows: Rows, refuting: bool) -> Brancher:
-        order = _order(len(self.places), len(rows.functions), max(tape.size for tape in tapes))
-        if (self.roles == int(Variable.INTEGER)).all():
-            order *= bool((self.upper - self.lower > 1).any())  # with two values each, planes are enough
+        size = max([tape.size for tape in tapes])
+        order = (
+            0 if self.is_two_valued else _order(len(self.places), len(rows.functions), size)
+        )  # planes are enough
         basis = _monomials(len(self.places), max(order, 1))
         return Brancher(
             tapes, self.kinds, *rows, self.roles, self.lower, self.upper, basis, order > 0, refuting
@@ -62,16 +62,20 @@ def formulate(program: Program, at_ends: Flags | None) -> tuple[Formulation, lis
         nodes = _affine_in_two_valued(program, nodes)
     tapes = [graph.tape(node, region.places) for node in nodes]
     read = {place for tape in tapes for place in tape.inputs()}
-    moving = region.lower < region.upper
+    moving, roles = region.moving, region.integer * int(Variable.INTEGER)  # the others are continuous
     if len(read) < region.size:
-        moving &= [place in read for place in region.places.tolist()]
-    roles = region.integer * int(Variable.INTEGER)  # the others are continuous
+        moving = moving & [place in read for place in region.places.tolist()]
     if at_ends is not None:
         roles = np.where(at_ends & ~region.integer, int(Variable.AT_AN_END), roles)
+    places, lower, upper, count = region.places, region.lower, region.upper, count_true(moving)
+    if count < region.size:
+        places, lower, upper, roles = places[moving], lower[moving], upper[moving], roles[moving]
+    is_two_valued = not count or (
+        region.has_integers and count_true(region.integer[moving] & (upper - lower <= 1)) == count
+    )
     code = Code(graph.op, graph.left, graph.right, graph.constants)
-    box = region.lower[moving], region.upper[moving]
-    form = Formulation(code, nodes, kinds, moving, region.places[moving], *box, roles[moving])
-    return form, tapes if len(form.places) == region.size else form.tapes()
+    form = Formulation(code, nodes, kinds, moving, places, lower, upper, roles, is_two_valued)
+    return form, tapes if count == region.size else form.tapes()
 
 
 def lifted(program: Program, form: Formulation, point: Floats, hint: Floats) -> Floats:

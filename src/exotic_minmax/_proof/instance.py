@@ -1,13 +1,12 @@
 """A model whose sets are ready for use: a minimization on the vector v = (x, y)."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
-from exotic_minmax._kernels.core import Tape
+from exotic_minmax._kernels.core import Tape, cached_property, is_finite, joined
 from exotic_minmax._model.model import Model
 from exotic_minmax._proof.membership import Domain
 
@@ -24,7 +23,7 @@ class Instance:
         lower, upper = self.X.lower, self.X.upper
         if beside is not None:
             lower, upper = np.minimum(lower, beside), np.maximum(upper, beside)
-        self.lower, self.upper = np.concatenate([lower, self.Y.lower]), np.concatenate([upper, self.Y.upper])
+        self.lower, self.upper = joined(lower, self.Y.lower), joined(upper, self.Y.upper)
         if not self.Y.components:
             raise InputError("The uncertain set is empty: no point meets its constraints.")
         if self.Y.anchor is None:
@@ -45,7 +44,7 @@ class Instance:
         return [self.objective, *self.model.for_all]
 
     def value_at(self, x: Floats, y: Floats) -> float:
-        return self.objective_tape.value(np.concatenate([x, y])) if np.isfinite(x).all() else math.nan
+        return self.objective_tape.value(joined(x, y)) if is_finite(x) else math.nan
 
     @cached_property
     def objective_tape(self) -> Tape:

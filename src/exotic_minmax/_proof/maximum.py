@@ -1,17 +1,13 @@
 """What every way of bounding the worst case has in common."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Protocol
-
-import numpy as np
+from typing import NamedTuple, Protocol
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._expression.curvature import Curvature
+from exotic_minmax._expression.curvature import has_curvature
 from exotic_minmax._expression.graph import Graph, OutOfTime
-from exotic_minmax._kernels.core import clock
+from exotic_minmax._kernels.core import cached_property, clock, placed
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.bound import Bound, weakest
 from exotic_minmax._proof.bounding_box import convex_conditions
@@ -21,8 +17,7 @@ from exotic_minmax._proof.slices import Resumable, StopRule
 _GRACE_SECONDS = 0.1
 
 
-@dataclass(frozen=True)
-class Maximum:
+class Maximum(NamedTuple):
     bound: Bound
     point: Floats  # all of v, at the best point found
     value: float
@@ -57,20 +52,26 @@ class Planner:
     def plan(self, node: int, region: Region, after: Rule | None = None) -> Prover:
         """With `after`, only the later rules are tried, and the first, which takes constants."""
         rules = [self.rules[0], *self.rules[self.rules.index(after) + 1 :]] if after else self.rules
-        return next(prover for rule in rules if (prover := rule(self, node, region)) is not None)
+        for rule in rules:
+            if (prover := rule(self, node, region)) is not None:
+                return prover
+        raise AssertionError("the last rule always applies")
 
     def box(self, region: Region) -> tuple[Floats, Floats]:
-        lower, upper = self.lower.copy(), self.upper.copy()
-        lower[region.places], upper[region.places] = region.lower, region.upper
-        return lower, upper
+        return placed(self.lower, region.places, region.lower), placed(
+            self.upper, region.places, region.upper
+        )
 
-    def curvature(self, node: int, region: Region) -> Curvature:
-        return Curvature(self.graph, node, region.places, *self.box(region))
+    def shows(self, node: int, region: Region, curvature: int) -> bool:
+        return has_curvature(self.graph, node, region.places, *self.box(region), curvature)
 
     def is_convex(self, region: Region) -> bool:
         if region.has_discrete_choice:
             return False
-        return convex_conditions(self.graph, region, *self.box(region)) == region.conditions
+        return (
+            not region.conditions
+            or convex_conditions(self.graph, region, *self.box(region)) == region.conditions
+        )
 
 
 class Deferred:
@@ -84,9 +85,11 @@ class Deferred:
         return self.planner.plan(self.node, self.region, self.after)
 
     def _is_planned_by(self, deadline: float) -> bool:
-        with suppress(OutOfTime), self.planner.graph.until(deadline):
-            return self._prover is not None
-        return False
+        try:
+            with self.planner.graph.until(deadline):
+                return self._prover is not None
+        except OutOfTime:
+            return False
 
     def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         if clock() <= (latest := stop.deadline + _GRACE_SECONDS) and self._is_planned_by(latest):
@@ -96,6 +99,4 @@ class Deferred:
 
 
 def moved(v: Floats, region: Region, point: Floats) -> Floats:
-    out = np.array(v)
-    out[region.places] = point
-    return out
+    return placed(v, region.places, point)

@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.graph import ZERO, Graph
-from exotic_minmax._kernels.core import Atlas, Chart, Climber, Tape
+from exotic_minmax._kernels.core import Atlas, Chart, Climber, Tape, cached_property, placed
 from exotic_minmax._model.program import Program, climber_for, descend
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.bound import INTERVAL, SOLVER, Basis, weakest
@@ -65,13 +64,16 @@ class Component:
             self.region, self.empty = bounded or self.region, bounded is None
         if not self.region.conditions:
             self.anchor = self.region.shape.projection(self.region.centre)
-            if self.region.discrete.any():
+            if self.region.has_discrete:
                 self.anchor = self.samples(1)[0]
         elif not self.empty:
             self._find_anchor()
 
     def without_tables(self) -> "Iterator[Component]":
         """One component for each choice of rows that the conditions do not exclude."""
+        if not (self.region.tables or self.empty):
+            yield self
+            return
         count = math.prod(len(rows) for _, rows in self.region.tables)
         if count > _MAX_CHOICES:
             raise InputError(
@@ -90,9 +92,7 @@ class Component:
         return self.samples(1)[0] if self.anchor is None else self.anchor
 
     def at(self, point: Floats) -> Floats:
-        v = np.zeros(self.width)
-        v[self.region.places] = point
-        return v
+        return placed(np.zeros(self.width), self.region.places, point)
 
     @cached_property
     def tapes(self) -> list[tuple[Tape, bool]]:
@@ -103,9 +103,11 @@ class Component:
     @cached_property
     def convex_conditions(self) -> tuple[tuple[int, bool], ...]:
         region = self.region
-        return convex_conditions(self.graph, region, self.at(region.lower), self.at(region.upper))
+        return region.conditions and convex_conditions(
+            self.graph, region, self.at(region.lower), self.at(region.upper)
+        )
 
-    @property
+    @cached_property
     def is_convex(self) -> bool:
         return not self.region.has_discrete_choice and self.convex_conditions == self.region.conditions
 
@@ -174,7 +176,7 @@ class Component:
         if (
             anchor is None
             or not inequalities
-            or region.discrete.any()
+            or region.has_discrete
             or not region.is_bounded
             or region.size > 200
         ):
@@ -331,7 +333,11 @@ class Domain:
     def anchor_basis(self) -> Basis:
         """The basis on which the set has a point at all."""
         anchors = (own for own in self.components if own.anchor is not None)
-        return INTERVAL if any(not own.tapes or own.excess(own.start) <= 0 for own in anchors) else SOLVER
+        return (
+            INTERVAL
+            if any(own.region.is_box or not own.tapes or own.excess(own.start) <= 0 for own in anchors)
+            else SOLVER
+        )
 
     @cached_property
     def is_thin(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.structure import pieces
+from exotic_minmax._kernels.core import cached_property
 from exotic_minmax._model.model import Model
 from exotic_minmax._model.program import Program
 from exotic_minmax._model.region import Region
@@ -82,7 +83,7 @@ class Relaxation:
         self._objectives: dict[int, None] = {}
         self._constraints: dict[int, None] = {}
 
-    @functools.cached_property
+    @cached_property
     def regions(self) -> list[MovingRegion]:
         """One for each component of Y, which must be bounded. A corner is followed by its sides."""
         smooth = []
@@ -91,7 +92,7 @@ class Relaxation:
             smooth += [(side, equal) for side in (sides if len(sides) <= _MOST_SIDES else [node])]
         return [MovingRegion(self.graph, part.region, smooth) for part in self.Y.components]
 
-    @functools.cached_property
+    @cached_property
     def convex_regions(self) -> list[MovingRegion]:
         return [region for region in self.regions if region.is_convex(*self._box)]
 

@@ -5,7 +5,7 @@ Minima and maxima pass through the function, so it maps a bracket on the one opt
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +30,9 @@ class Inner:
         if self._outer is None or not math.isfinite(level):
             return level
         return self._outer.function.value(np.clip([level], *self._outer.span))
+
+    def values(self, levels: Iterable[float]) -> Iterable[float]:
+        return levels if self._outer is None else map(self.value, levels)
 
     def level(self, value: float) -> float:
         """An inner level a little past that of this value."""

@@ -1,15 +1,14 @@
 """Lower bounds. Against some of the scenarios, a decision does at least as well as against all of Y."""
 
-import functools
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.matrix_supports import Supports
 from exotic_minmax._expression.operations import SUB
+from exotic_minmax._kernels.core import cached_property
 from exotic_minmax._model.program import OBJECTIVE, UNDEFINED, Program, Solution
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.bound import INTERVAL, NO_LOWER, Basis, Bound, is_at_least, weakest
@@ -58,18 +57,21 @@ class Relaxation:
         )
         self.rival: Floats | None = None
         self.limit = ""  # what ended the last branching early, if anything
-        self._own = self.program.own_rows(np.zeros(component.width))
         self.policies: list[Policy] = []
-        self._box_in_y = _box_in_y(convexity.instance)
+        self._instance = instance
         self._global: GlobalMaster | None = None
         self._is_symmetric: bool | None = None  # None until it is looked for
         self._outside = math.inf  # bounds the decisions that the queue's region leaves out
         self._target = -math.inf  # the queue has set aside what lies above it
         self._basis = INTERVAL  # of all the scenarios that the queue has used
 
-    @functools.cached_property
+    @cached_property
     def _ratios(self) -> RatioRows | None:
         return None if self.convexity else ratio_rows(self.program, self.component)
+
+    @cached_property
+    def _box_in_y(self) -> Region | None:
+        return _box_in_y(self._instance)
 
     def _raise_to(self, bound: Bound) -> None:
         bound = bound.resting_on(self.component.basis)
@@ -107,7 +109,7 @@ class Relaxation:
             self._global = yield from self._global_master(scenarios, stop, best)
         self._target, self._basis = stop.target, weakest(self._basis, *set(scenarios.bases))
         if not self._global.region.is_bounded:
-            stop = replace(stop, work=min(stop.work, _WORK_WITHOUT_BOUNDS))
+            stop = stop._replace(work=min(stop.work, _WORK_WITHOUT_BOUNDS))
         solver, rows = self._global.solver, self._global.rows(scenarios.rows, self.policies)
         found = yield from after_each(
             solver.refute(rows, stop, self.component.start),
@@ -122,7 +124,7 @@ class Relaxation:
     def _global_master(self, scenarios: Scenarios, stop: StopRule, best: Floats) -> Resumable[GlobalMaster]:
         region, self._outside = self.region, math.inf
         if not region.is_bounded:
-            rows = scenarios.rows.joined(self._own)
+            rows = scenarios.rows.joined(self.program.own_rows(np.zeros(self.component.width)))
             if (
                 box := (yield from confined(self.program, rows, stop.target, best, stop.deadline))
             ) is not None:
@@ -166,5 +168,7 @@ def _box_in_y(instance: Instance) -> Region | None:
 
 def least_over(X: Domain, relaxations: Iterable[Relaxation]) -> Bound:
     """The lower bound on the optimum, from one relaxation for each component of X that may not be empty."""
-    bounds = [own.lower for own in relaxations] or [at_least(math.inf)]
-    return functools.reduce(Bound.either, bounds).resting_on(X.basis)
+    least = None
+    for own in relaxations:
+        least = own.lower if least is None else least.either(own.lower)
+    return (least or at_least(math.inf)).resting_on(X.basis)

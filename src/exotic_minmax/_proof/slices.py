@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 T = TypeVar("T")
@@ -42,8 +41,7 @@ def at_once(value: T) -> Resumable[T]:
     return value
 
 
-@dataclass(frozen=True)
-class StopRule:
+class StopRule(NamedTuple):
     """When a bound is good enough: once it reaches `target`, or lies within `gap` of the best value found.
 
     If that value is already past the target, the gap grows by `share` of the overshoot. A search also stops
@@ -59,7 +57,11 @@ class StopRule:
 
     def negated(self) -> "StopRule":
         """The same rule for minus the function."""
-        return replace(self, target=-self.target)
+        return StopRule(-self.target, self.gap, self.share, self.deadline, self.workers, self.work)
+
+    def aiming_at(self, target: float, gap: float, share: float) -> "StopRule":
+        """The same limits, with another goal."""
+        return StopRule(target, gap, share, self.deadline, self.workers, self.work)
 
     def accepts_maximum(self, upper: float, value: float) -> bool:
         overshoot = self.share * (value - self.target) if -math.inf < self.target < value else 0

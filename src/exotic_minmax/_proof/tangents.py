@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._kernels.core import clock, solve_linear_rows, tangents_at
+from exotic_minmax._kernels.core import clipped, clock, placed, solve_linear_rows, tangents_at
 from exotic_minmax._model.program import EQUALITY, OBJECTIVE, Program, Rows, Solution
 
-UNIT = np.ones((1, 2))  # the interval by which a plane's value is multiplied
 _NEWTON_STEPS = 2
 _MOST_WORK = 2e8  # in the linear programs around one solution
 
@@ -16,8 +15,7 @@ _MOST_WORK = 2e8  # in the linear programs around one solution
 def enclose_tangents(program: Program, rows: Rows, touching: Floats, x: Floats) -> Floats:
     """Enclose, for each row, its tangent at `touching`: the value at x, then the slope."""
     region, tapes = program.region, program.tapes
-    points = rows.points.copy()
-    points[:, region.places] = np.minimum(np.maximum(touching, region.lower), region.upper)
+    points = placed(rows.points, region.places, clipped(touching, region.lower, region.upper))
     chosen = [tapes[function] for function in rows.functions]
     if program.supports is not None:
         chosen, points = program.supports.in_place_of(rows.functions, chosen, points)

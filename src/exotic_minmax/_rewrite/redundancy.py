@@ -109,7 +109,7 @@ class _ExactReader:
             values[node] = self._value(node, values, v)
         slopes: dict[int, dict[int, Polynomial]] = {}
         forms = {nodes[-1]}
-        for node, power in zip(nodes[first_free:], tape.degrees()[first_free:], strict=True):
+        for node, power in tape.degrees().items():
             if power != 1:
                 forms |= {graph.left[node], graph.right[node]}
             elif (slope := self._slope(node, slopes, values)) is None:

@@ -20,7 +20,7 @@ def affine_in_two_valued(graph: Graph, node: int, free: Indices, lower_values: M
     """
     tape = graph.tape(node, free)
     nodes, first_free = tape.nodes()
-    degrees = dict(zip(nodes, tape.degrees(), strict=True))
+    degrees = tape.degrees()
     only: dict[int, int] = {}  # the one variable under each node
     parts: dict[int, None] = {}
     for own in nodes[first_free:]:

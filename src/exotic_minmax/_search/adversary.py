@@ -8,7 +8,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
-from exotic_minmax._kernels.core import clock
+from exotic_minmax._kernels.core import clock, joined
 from exotic_minmax._model.wording import Wording
 from exotic_minmax._proof.decision import Hint
 from exotic_minmax._proof.maximum import Maximum
@@ -38,14 +38,7 @@ class Adversary:
             (k, Search(own, piece, decisions + 3)) for k, piece in enumerate(pieces) for own in samples
         ]
         self.hints: list[Hint] = [(-math.inf, search.component.start) for _, search in self.searches]
-
-    @property
-    def evaluations(self) -> int:
-        return sum(search.evaluations for _, search in self.searches) // len(self.pieces)
-
-    @property
-    def work(self) -> int:
-        return sum(search.evaluations * search.tape.size for _, search in self.searches)
+        self.evaluations = self.work = 0  # of its pieces; and of their nodes
 
     def _checked(self, x: Floats, y: Floats, value: float, search: Search) -> float:
         """NaN is an error, unless it comes from overflow: then it counts as infinite."""
@@ -62,7 +55,7 @@ class Adversary:
 
     def peaks(self, x: Floats, tolerance: float, deadline: float) -> list[Peak]:
         """Local maxima, highest first."""
-        v = np.concatenate([x, self.hints[0][1]])
+        v = joined(x, self.hints[0][1])
         found: list[Peak] = []
         for number, (piece, search) in enumerate(self.searches):
             if search.component.anchor is None or (found and clock() > deadline):
@@ -70,11 +63,15 @@ class Adversary:
             if self.is_certain:
                 points, values = search.component.anchor[None], [-search.tape.value(v)]
             else:
-                points, values = search.peaks(v, tolerance, deadline)
-            if values:
+                before, (points, values) = search.evaluations, search.peaks(v, tolerance, deadline)
+                self.evaluations += search.evaluations - before
+                self.work += (search.evaluations - before) * search.tape.size
+            if values and math.isnan(values[0]):
                 values[0] = self._checked(x, points[0], values[0], search)
-                self.hints[number] = values[0], points[0]
-            found += [Peak(value, piece, points[k], search) for k, value in enumerate(values)]
+            for k, value in enumerate(values):
+                found.append(Peak(value, piece, points[k], search))
+            if values:
+                self.hints[number] = values[0], found[-len(values)].y
         return found if len(self.searches) == 1 else sorted(found, key=_VALUE, reverse=True)
 
     def hints_from(self, peaks: list[Peak]) -> list[Hint]:

@@ -5,13 +5,13 @@ conditions that hold it, y <- y - P (h(x, y) - level), keep up to third order, a
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._expression.curvature import degree
 from exotic_minmax._expression.operations import ADD, MUL, SUB
+from exotic_minmax._kernels.core import cached_property
 from exotic_minmax._model.program import UNDEFINED, Program, Solution, descend
 from exotic_minmax._rewrite.moving_rows import MovingRegion
 

@@ -1,11 +1,12 @@
 """The master problem on one region of X: the best decision against the scenarios so far."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats
-from exotic_minmax._kernels.core import Climber, Descent
+from exotic_minmax._kernels.core import Climber, Descent, gradients_at, natural_lengths
 from exotic_minmax._model.program import (
     CONFLICTING,
     MAX_DENSE,
@@ -14,7 +15,6 @@ from exotic_minmax._model.program import (
     Rows,
     Solution,
     descend,
-    natural_lengths,
 )
 from exotic_minmax._search.warm_simplex import WarmSimplex
 
@@ -33,8 +33,9 @@ _SIMPLEX_WORK = 50  # operations for each node of the rows
 class Master:
     def __init__(self, program: Program, origin: Floats, width: int, is_convex: bool) -> None:
         self.program, self.region, self.origin, self.is_convex = program, program.region, origin, is_convex
-        self.scale, self.reach = self.region.scale, np.full(self.region.size, _FIRST_REACH)
-        self._own = program.own_rows(np.zeros(width))
+        self.scale, self._was_widened = self.region.scale, False
+        self.reach: Floats | float = _FIRST_REACH
+        self._own = program.own_rows(np.zeros(width)) if program.own else None
         self._room = 1.0  # shrinks as the constraints turn out to leave none
         self._margin = 1e-9
         self._window = self.region.lower, self.region.upper
@@ -50,12 +51,13 @@ class Master:
     @property
     def work(self) -> float:
         """Arithmetic operations so far, roughly."""
-        return self._past_work + sum(
-            own.work for own in (self._descent, self._follower, self._sparse, self._warm) if own
-        )
+        work = self._past_work
+        for own in (self._descent, self._follower, self._sparse, self._warm):
+            work += own.work if own else 0
+        return work
 
     def complete(self, rows: Rows) -> Rows:
-        return rows.joined(self._own) if self._own.functions else rows
+        return rows if self._own is None else rows.joined(self._own)
 
     def _far_window(self) -> tuple[Floats, Floats]:
         """The region's box, with far sides where it has none."""
@@ -69,7 +71,7 @@ class Master:
 
     def is_far_out(self, x: Floats) -> bool:
         """Is it the window that stops x?"""
-        if self.region.is_bounded or max(map(abs, (x - self.origin).tolist())) < _FIRST_REACH / 2:
+        if self.region.is_bounded or math.dist(x.tolist(), self.origin.tolist()) < _FIRST_REACH / 2:
             return False
         return bool(self._at_the_window(x).any())
 
@@ -82,24 +84,26 @@ class Master:
             and self.is_far_out(self._latest.x)
         ):
             chosen = self._at_the_window(self._latest.x)
-        if not chosen.any() or self.reach[chosen].max() > _LAST_REACH / 2:
+        reach = np.full(self.region.size, self.reach)
+        if not chosen.any() or reach[chosen].max() > _LAST_REACH / 2:
             return False
-        wider = np.where(self.reach < _SQUARING_REACH, 1e3 * self.reach, self.reach**2)
-        self.reach = np.where(chosen, wider, self.reach)
+        wider = np.where(reach < _SQUARING_REACH, 1e3 * reach, reach**2)
+        self.reach, self._was_widened = np.where(chosen, wider, reach), True
         self._past_work += sum(own.work for own in (self._descent, self._follower, self._sparse) if own)
         self._descent = self._follower = self._sparse = self._lengths = None
         return True
 
     def _metric(self, rows: Rows) -> Floats:
         """Lengths for the variables. Where all is affine, equal steps along each change the rows alike."""
-        if not self.region.is_bounded and self.reach.max() == _FIRST_REACH and all(self.program.affine):
-            tangents = (self.program.tapes[f].gradient(v) for f, v in zip(*rows, strict=True))
-            slopes = self._warm.slopes(rows) if self._warm else np.array([slope for _, slope in tangents])
+        if self._was_widened:
+            return self.scale * (self.reach / _FIRST_REACH)
+        if not self.region.is_bounded and all(self.program.affine):
+            tapes = [self.program.tapes[function] for function in rows.functions]
+            slopes = self._warm.slopes(rows) if self._warm else gradients_at(tapes, rows.points)[:, :-1]
             natural = natural_lengths(rows.functions, slopes)
-            self.scale = np.where(
-                np.isfinite(self.region.upper - self.region.lower), self.scale, self.scale * natural
-            )
-        return self.scale * (self.reach / _FIRST_REACH)
+            natural[np.isfinite(self.region.upper - self.region.lower)] = 1
+            self.scale = self.scale * natural
+        return self.scale
 
     def _box_at(self, start: Floats) -> tuple[Floats, Floats]:
         lower, upper = self._window

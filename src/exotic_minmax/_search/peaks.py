@@ -6,12 +6,13 @@ import math
 import numpy as np
 
 from exotic_minmax._arrays import Floats, Indices
-from exotic_minmax._kernels.core import Atlas, Climber, PeakFinder, Tape
+from exotic_minmax._kernels.core import Atlas, Climber, PeakFinder, Tape, cached_property
 from exotic_minmax._model.program import climber_for
 from exotic_minmax._proof.membership import Component, may_satisfy, spread_points
 from exotic_minmax._rewrite.enumeration import few_points
 
 _GRID_SIDES = {2: 17, 3: 9}
+_RESOLUTION = 1e-5  # of a variable's scale; nearer peaks count as one
 _LISTING_STEPS = 10_000  # points times variables: a tenth of a second
 
 
@@ -70,23 +71,18 @@ class Search:
         self.samples, self.component, self.most = samples, component, most
         self._negated = component.graph.negative(node)
         self.tape: Tape = component.graph.tape(self._negated, component.region.places)
-        self._listed_evaluations = 0
+        self.evaluations = 0
 
-    @property
-    def evaluations(self) -> int:
-        return self._finder.evaluations if "_finder" in vars(self) else self._listed_evaluations
-
-    @functools.cached_property
+    @cached_property
     def climber(self) -> Climber:
         return climber_for(self.component.graph, self.component.region, self._negated, self.component.width)
 
-    @functools.cached_property
+    @cached_property
     def _finder(self) -> PeakFinder:
-        samples, region = self.samples, self.component.region
+        samples = self.samples
         starts = 2 * self.most if samples.sides else min(self.most, 6)
-        resolution = 1e-5 * region.scale * ~region.discrete
         return PeakFinder(
-            self.climber, samples.points, samples.sides, resolution, starts, min(self.most, 256)
+            self.climber, samples.points, samples.sides, _RESOLUTION, starts, min(self.most, 256)
         )
 
     def remember(self, point: Floats) -> None:
@@ -99,7 +95,6 @@ class Search:
         if found is None:
             points = self.samples.points
             values = self.tape.values_at(v, points)
-            self._listed_evaluations += len(values)
             undefined = np.isnan(values)
             for point in points[undefined][:200]:
                 if self._is_undefined_at(v, point):
@@ -109,6 +104,9 @@ class Search:
             if found is None:
                 chosen = _promising(values, self.most)
                 found = points[chosen], (-values[chosen]).tolist()
+        self.evaluations = (
+            self.evaluations + len(self.samples.points) if self.samples.complete else self._finder.evaluations
+        )
         return self._led_by_a_member(v, *found) if self.component.region.conditions else found
 
     def _led_by_a_member(self, v: Floats, points: Floats, values: list[float]) -> tuple[Floats, list[float]]:

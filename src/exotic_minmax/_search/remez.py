@@ -92,7 +92,7 @@ class _Error:
             shares = (1 - np.cos(np.linspace(0, np.pi, count)[:, None])) / 2  # peaks crowd at the ends
             grids.append((line.lower + (line.upper - line.lower) * shares).clip(line.lower, line.upper))
             climber = climber_for(graph, line, graph.negative(instance.objective), instance.width)
-            self._finders.append(PeakFinder(climber, grids[-1], [count], 1e-9 * line.scale, count, count))
+            self._finders.append(PeakFinder(climber, grids[-1], [count], 1e-9, count, count))
         self.grid = np.concatenate(grids).ravel()
 
     def __call__(self, x: Floats, points: Floats) -> Floats:

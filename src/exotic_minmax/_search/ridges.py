@@ -36,7 +36,7 @@ class Ridges:
     def of(separation: Separation) -> "Ridges | None":
         """None unless there is one function, a least of branches, on one continuous component of Y."""
         instance, (samples, *more) = separation.instance, separation.samples
-        if more or len(separation.owners) > 1 or samples.component.region.discrete.any():
+        if more or len(separation.owners) > 1 or samples.component.region.has_discrete:
             return None
         branches = pieces(
             instance.graph, instance.graph.negative(instance.objective), instance.lower, instance.upper

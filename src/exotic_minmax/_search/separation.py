@@ -1,15 +1,15 @@
 """The separation problem: find the scenarios that cut a decision off."""
 
-import functools
 import itertools
 import math
+import operator
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.curvature import degree
-from exotic_minmax._kernels.core import Climber
+from exotic_minmax._kernels.core import Climber, cached_property
 from exotic_minmax._model.program import Solution
 from exotic_minmax._model.wording import Wording
 from exotic_minmax._proof.bound import Basis
@@ -21,6 +21,7 @@ from exotic_minmax._search.adversary import Adversary, Peak, Undefined
 from exotic_minmax._search.peaks import Samples
 
 _CLIMB_ACCURACY = 1e-3  # of the tolerance
+_WORK = operator.attrgetter("work")
 _GOLDEN_STEP = 0.6180339887  # spreads any number of picks evenly
 
 
@@ -69,11 +70,11 @@ class Separation:
 
     @property
     def evaluations(self) -> int:
-        return sum(adversary.evaluations for adversary in self.adversaries)
+        return sum([adversary.evaluations // len(adversary.pieces) for adversary in self.adversaries])
 
     @property
     def work(self) -> int:
-        return sum(adversary.work for adversary in self.adversaries)
+        return sum(map(_WORK, self.adversaries))
 
     def search(self, x: Floats, membership: Basis | None, tolerance: float, deadline: float) -> Candidate:
         """A function may be undefined at a decision that a constraint excludes; it counts as infinite."""
@@ -140,12 +141,9 @@ class Separation:
             return
         for own in (own for own in self.samples if own.component.anchor is not None):
             share = min(max(count // len(self.samples), 2), len(own.points))
-            spread = (
-                np.arange(share) / max(share - 1, 1)
-                if len(own.sides) < 2
-                else np.arange(share) * _GOLDEN_STEP % 1
-            )
-            for y in own.points[np.round(spread * (len(own.points) - 1)).astype(int)]:
+            for k in range(share):
+                spread = k / max(share - 1, 1) if len(own.sides) < 2 else k * _GOLDEN_STEP % 1
+                y = own.points[round(spread * (len(own.points) - 1))]
                 self.add_everywhere(scenarios, own.component.admit(y))
 
     # Peaks that move with x
@@ -171,7 +169,7 @@ class Separation:
             and ((region.lower < peak.y) & (peak.y < region.upper) & ~region.discrete).any()
         ]
 
-    @functools.cached_property
+    @cached_property
     def _may_move(self) -> list[list[bool]]:
         graph, region = self.instance.graph, self.samples[0].component.region
         is_round = any(degree(graph, node, region.places) > 1 for node, _ in region.all_conditions(graph))

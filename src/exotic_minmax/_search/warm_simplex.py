@@ -7,7 +7,7 @@ the step from the start and the objective; every row and bound reads `row . unkn
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._kernels.core import clock
+from exotic_minmax._kernels.core import clock, gradients_at, placed
 from exotic_minmax._model.program import EQUALITY, INEQUALITY, OBJECTIVE, SOLVED, Program, Rows, Solution
 
 _PIVOTS_FOR_EACH_VARIABLE = 20
@@ -23,15 +23,18 @@ class WarmSimplex:
         self.program, self.work = program, 0.0
         self._lines: dict[tuple[int, bytes], Floats] = {}  # of each row: its slopes, then its value at 0
 
+    def _keys_of(self, rows: Rows) -> tuple[list[tuple[int, bytes]], Floats]:
+        """What tells the rows apart; and their points, with the decision at 0."""
+        region = self.program.region
+        points = placed(rows.points, region.places, np.zeros(region.size))
+        return list(zip(rows.functions, map(np.ndarray.tobytes, points), strict=True)), points
+
     def _lines_of(self, rows: Rows) -> tuple[list[tuple[int, bytes]], Floats]:
-        program, points = self.program, rows.points.copy()
-        points[:, program.region.places] = 0
-        keys, known = [(f, v.tobytes()) for f, v in zip(rows.functions, points, strict=True)], self._lines
-        for key, v in zip(keys, points, strict=True):
-            if key not in known:
-                value, slope = program.tapes[key[0]].gradient(v)
-                known[key] = np.concatenate((slope, (value,)))
-                self.work += 10 * program.tapes[key[0]].size
+        (keys, points), tapes, known = self._keys_of(rows), self.program.tapes, self._lines
+        if new := [k for k, key in enumerate(keys) if key not in known]:
+            chosen = [tapes[rows.functions[k]] for k in new]
+            known |= zip([keys[k] for k in new], gradients_at(chosen, points.take(new, 0)), strict=True)
+            self.work += 10 * sum([tape.size for tape in chosen])
         self._lines = {key: known[key] for key in keys}
         return keys, np.array([known[key] for key in keys])
 
@@ -60,9 +63,10 @@ class WarmSimplex:
         keys, lines = self._lines_of(rows)
         basis = list(range(n + 1))
         if last is not None:
-            points, place = last.rows.points[last.held], {key: k for k, key in enumerate(keys)}
-            points[:, self.program.region.places] = 0
-            held = [(last.rows.functions[k], v.tobytes()) for k, v in zip(last.held, points, strict=True)]
+            held, place = (
+                self._keys_of(last.rows.chosen(last.held))[0],
+                {key: k for k, key in enumerate(keys)},
+            )
             basis = [place.get(key, -1) for key in held] + (m + at_bounds).tolist()
         if min(basis) < 0 or not np.isfinite(lines).all():
             return None

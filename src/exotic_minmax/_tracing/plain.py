@@ -6,6 +6,7 @@ interpreter has found every fault in them already.
 
 import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -49,17 +50,25 @@ def residuals(tree: Syntax) -> Step:
 
 
 def _links(parts: Any, meaning: Callable[[str], Any]) -> tuple[Step, list[tuple[Any, Step]]]:
-    return evaluator(parts[0]), [(meaning(sign), evaluator(operand)) for sign, _, operand in parts[1]]
+    links = []
+    for sign, _, operand in parts[1]:
+        links.append((meaning(sign), _MAKERS[operand.kind](operand.parts)))
+    return _MAKERS[parts[0].kind](parts[0].parts), links
 
 
 def _fixed(value: Any) -> Step:
     return lambda scope: value
 
 
+def _number(number: float) -> Step:
+    value = np.float64(number)
+    return lambda scope: value
+
+
 def _name(name: str) -> Step:
     if name in CONSTANTS:
         return lambda scope: scope.get(name, CONSTANTS[name])
-    return lambda scope: scope[name]
+    return operator.itemgetter(name)
 
 
 def _applied(function: Callable[..., Any], *operands: Step) -> Step:
@@ -71,6 +80,9 @@ def _applied(function: Callable[..., Any], *operands: Step) -> Step:
 
 def _chain(parts: Any) -> Step:
     first, links = _links(parts, OPERATORS.__getitem__)
+    if len(links) == 1:
+        ((combine, second),) = links
+        return lambda scope: combine(first(scope), second(scope))
 
     def step(scope: Scope) -> Any:
         total = first(scope)
@@ -104,7 +116,11 @@ def _whole(tree: Syntax | None) -> Step:
 
 
 def _index(parts: Any) -> Step:
-    array, keys = evaluator(parts[0]), [_whole(item) for item in parts[1]]
+    array, (item, *more) = evaluator(parts[0]), parts[1]
+    if item.kind == "number" and not more:
+        place = int(item.parts)
+        return lambda scope: array(scope)[place]
+    keys = [_whole(item) for item in parts[1]]
     key = keys[0] if len(keys) == 1 else _applied(lambda *entries: entries, *keys)
     return lambda scope: array(scope)[key(scope)]
 
@@ -163,7 +179,7 @@ def _call(parts: Any) -> Step:
 
 
 _MAKERS: dict[str, Callable[[Any], Step]] = {
-    "number": lambda number: _fixed(np.float64(number)),
+    "number": _number,
     "name": _name,
     "negative": lambda operand: _applied(lambda value: -value, evaluator(operand)),
     "transpose": lambda operand: _applied(lambda value: value.T, evaluator(operand)),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Container, Iterator, Sequence
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.graph import Graph
+from exotic_minmax._kernels.core import cached_property
 
 _MOST_WORK = 20_000_000  # nodes enclosed; asking at each step of a long recurrence is quadratic
 _TESTS = {ops.AT_MOST, ops.BELOW}

@@ -8,6 +8,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.blocks.forms import Forms, Unsuited
 from exotic_minmax._expression.blocks.terms import Kind, Terms
+from exotic_minmax._kernels.core import cached_property
 from exotic_minmax._model.blocks import BlockModel, Domain
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.counterpart.confinement import outer_box
@@ -40,7 +41,7 @@ class Counterpart:
     def terms(self) -> Terms:
         return self.model.terms
 
-    @functools.cached_property
+    @cached_property
     def program(self) -> Program:
         return program_of(self.terms, self.X, self.objective, self.for_all)
 

@@ -10,6 +10,7 @@ from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._expression.blocks.terms import Kind
+from exotic_minmax._kernels.core import cached_property
 from exotic_minmax._methods.counterpart.form import Counterpart
 from exotic_minmax._model.options import Options
 from exotic_minmax._proof.bound import NO_LOWER
@@ -54,7 +55,7 @@ class Solution:
     members: Members
     cost: float  # as the solver saw it
 
-    @functools.cached_property
+    @cached_property
     def minorants(self) -> Minorants:
         return Minorants(
             self.epigraphs.program, self.members, self.epigraphs.selection(self.answer, self.members.anchor)

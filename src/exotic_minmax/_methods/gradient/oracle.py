@@ -1,13 +1,12 @@
 """Values and gradients of f, from its trace or from a black box, and the worst case of a decision."""
 
 import math
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._kernels.core import clock
+from exotic_minmax._kernels.core import cached_property, clock
 from exotic_minmax._methods.run import WIND_UP_SECONDS, Run
 from exotic_minmax._model.wording import Wording
 from exotic_minmax._proof.convexity import Convexity

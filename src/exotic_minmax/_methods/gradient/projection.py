@@ -31,7 +31,7 @@ def _on_part(component: Component) -> Projection:
             nearest[run] = rows[((rows - point[run]) ** 2).sum(axis=1).argmin()]
         return nearest
 
-    without_conditions = on_grid if region.discrete.any() else region.shape.projection
+    without_conditions = on_grid if region.has_discrete else region.shape.projection
     return _under_conditions(component, without_conditions) if region.conditions else without_conditions
 
 

@@ -20,7 +20,7 @@ from exotic_minmax._model.result import Result
 from exotic_minmax._proof.moving_image import image_of
 
 
-@solving()
+@solving
 def solve(problem: Problem, keywords: Keywords) -> Result:
     run = new_run(problem, keywords)
     model = moving_model(run)
@@ -40,14 +40,14 @@ def _at_decision(run: Run, result: Result) -> Run:
     return fixed
 
 
-@solving()
+@solving
 def assess(problem: Problem, x: Floats, keywords: Keywords) -> Result:
     run = new_run(problem, keywords)
     result = Snapshot(problem, moving_model(run, x), x, run.analysis_deadline).assess(keywords)
     return replace(result, seconds=run.seconds)
 
 
-@solving()
+@solving
 def verify(problem: Problem, result: Result, keywords: Keywords) -> Verdict:
     run = new_run(problem, keywords)
     try:

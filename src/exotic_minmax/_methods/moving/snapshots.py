@@ -8,6 +8,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
+from exotic_minmax._kernels.core import cached_property
 from exotic_minmax._methods.entry import assess_decision, solving
 from exotic_minmax._methods.run import Run
 from exotic_minmax._model.model import Model
@@ -34,7 +35,7 @@ def moving_model(run: Run, beside: Floats | None = None) -> Model:
 
 
 class Snapshot:
-    @solving()
+    @solving
     def __init__(self, stated: Problem, model: Model, x: Floats, deadline: float) -> None:
         self.stated, self.x, self.model = stated, x, at_decision(model, x)
         self.Y = Domain(self.model.graph, self.model.y_regions, len(x) + stated.Y.size, deadline)
@@ -45,7 +46,7 @@ class Snapshot:
         """Is the decision known to have a worst case?"""
         return self.Y.anchor is not None or (self.is_empty and is_certain(self.model))
 
-    @functools.cached_property
+    @cached_property
     def problem(self) -> Problem:
         """Where Y(x) is empty, any y will do for the objective, and there are no constraints."""
         stated, model = self.stated, self.model

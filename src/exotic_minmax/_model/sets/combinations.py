@@ -81,10 +81,11 @@ class Product(Set):
             raise InputError("Product needs one or more sets.")
         self._take_form((sum(member.size for member in self.sets),))
         self._starts = list(itertools.accumulate((member.size for member in self.sets[:-1]), initial=0))
+        pairs = zip(self.sets, self._starts, strict=True)
+        self._runs = [(member, slice(start, start + member.size)) for member, start in pairs]
 
     def _holds(self, flat: Floats) -> bool:
-        pairs = zip(self.sets, self._starts, strict=True)
-        return all(member._holds(flat[offset : offset + member.size]) for member, offset in pairs)
+        return all(member._holds(flat[run]) for member, run in self._runs)
 
     def _draw(self, rng: "np.random.Generator") -> Floats:
         return np.concatenate([member._draw(rng) for member in self.sets])
@@ -113,8 +114,7 @@ class Product(Set):
         return [Region.product(parts) for parts in itertools.product(*choices)]
 
     def _arrange(self, flat: Any) -> Any:
-        pairs = zip(self.sets, self._starts, strict=True)
-        return tuple(member._arrange(flat[offset : offset + member.size]) for member, offset in pairs)
+        return tuple([member._arrange(flat[run]) for member, run in self._runs])
 
     def _leaves(self, name: str) -> Iterator[tuple[str, Set]]:
         for k, member in enumerate(self.sets):

@@ -8,6 +8,7 @@ import numpy as np
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError
+from exotic_minmax._kernels.core import count_true
 from exotic_minmax._model.given import (
     as_flags,
     as_numbers,
@@ -68,7 +69,9 @@ class Box(Set):
 
     def _holds(self, flat: Floats) -> bool:
         is_inside = (self.lower <= flat) & (flat <= self.upper)
-        return bool((is_inside & ~(self.integer & (flat != flat.round()))).all())
+        if self.integer is not False:
+            is_inside &= ~(self.integer & (flat != flat.round()))
+        return count_true(is_inside) == self.size
 
     def _draw(self, rng: "np.random.Generator") -> Floats:
         lower = np.where(self.lower > -np.inf, self.lower, np.minimum(self.upper, _REACH) - 2 * _REACH)

@@ -2,16 +2,15 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
-from exotic_minmax._arrays import Floats
+from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.operations import VAR
 from exotic_minmax._expression.structure import terms, total
-from exotic_minmax._kernels.core import clock, inner_product
+from exotic_minmax._kernels.core import clock, sum_range
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, combined
 from exotic_minmax._proof.slices import Resumable, StopRule
@@ -84,23 +83,16 @@ class _Blocks:
 
     def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["independent blocks"] = None
-        # Each block may rise above its value at v by an equal share of the slack. Blocks that fall short
-        # of their targets must not add up to a miss, so the shares count as gaps.
-        slack = (
-            max(stop.target - self.whole.value(v), stop.gap)
-            if math.isfinite(self.whole.value(v))
-            else stop.gap
-        )
-        slack, point, found = min(slack, 1e300) / len(self.blocks), v.copy(), []
+        # Each block may rise above its value at v by an equal share of the slack. If the sum then misses
+        # the target, the blocks that are not yet within their share of the gap go again.
+        count, value = len(self.blocks), self.whole.value(v)
+        slack = min(max(stop.target - value, stop.gap) if math.isfinite(value) else stop.gap, 1e300) / count
+        point, found = v.copy(), []
         for prover, tape, places in self.blocks:
             target = tape.value(v) + slack
-            own = replace(stop, target=target if math.isfinite(target) else -math.inf, share=0.0)
-            best = yield from prover.maximize(v, replace(own, gap=stop.gap / len(self.blocks)))
-            point[places] = best.point[places]
-            found.append(replace(best, point=point))  # a copy of v for each block would grow quadratically
-        uppers = np.array([self.rest.enclosure(v, v)[1], *(part.bound.value for part in found)])
-        spans = np.stack([np.full_like(uppers, -np.inf), np.maximum(uppers, -1e300)], axis=1)
-        result = combined(inner_product(spans, np.ones_like(spans))[1], point, self.whole.value(point), found)
+            own = stop.aiming_at(target if math.isfinite(target) else -math.inf, stop.gap / count, 0.0)
+            found.append(_merged_into(point, places, (yield from prover.maximize(v, own))))
+        result = self._sum(point, found)
         if (
             stop.accepts_maximum(result.bound.value, result.value)
             or stop.target == -math.inf
@@ -109,6 +101,19 @@ class _Blocks:
         ):
             return result
         overshoot = min(stop.share, 0.25) * max(result.value - stop.target, 0) if stop.share else 0.0
-        return (
-            yield from self.maximize(point, replace(stop, target=-math.inf, gap=max(stop.gap, overshoot)))
-        )
+        own = stop.aiming_at(-math.inf, max(stop.gap, overshoot) / count, 0.0)
+        for k, (prover, _, places) in enumerate(self.blocks):
+            if not own.accepts_maximum(found[k].bound.value, found[k].value):
+                found[k] = _merged_into(point, places, (yield from prover.maximize(point.copy(), own)))
+        return self._sum(point, found)
+
+    def _sum(self, point: Floats, found: list[Maximum]) -> Maximum:
+        uppers = [self.rest.enclosure(point, point)[1], *[part.bound.value for part in found]]
+        upper = sum_range([max(upper, -1e300) for upper in uppers])[1]
+        return combined(upper, point, self.whole.value(point), found)
+
+
+def _merged_into(point: Floats, places: Indices, part: Maximum) -> Maximum:
+    """All blocks share one point, since a copy for each would grow quadratically."""
+    point[places] = part.point[places]
+    return Maximum(part.bound, point, part.value, part.limit)

@@ -21,7 +21,7 @@ def _convex_variables(planner: Planner, node: int, region: Region) -> Flags | No
     if not least <= region.size <= 200 or not region.is_bounded:
         return None
     free = region.unconstrained(planner.graph) & ~region.integer
-    if not free.any() or planner.curvature(node, region).shows(CONVEX):
+    if not free.any() or planner.shows(node, region, CONVEX):
         return free
     return free & np.array(
         [degree(planner.graph, node, region.places[j : j + 1]) <= 1 for j in range(region.size)]

@@ -51,7 +51,7 @@ def concave(planner: Planner, node: int, region: Region) -> Prover | None:
         region
     ):
         return None
-    shown = degree(planner.graph, node, region.places) <= 1 or planner.curvature(node, region).shows(CONCAVE)
+    shown = planner.shows(node, region, CONCAVE)
     if not shown and (not planner.assume_concave or (region.size < 3 and region.is_bounded)):
         return None
     return _Concave(planner, node, region, INTERVAL if shown else ASSUMED)
@@ -92,12 +92,7 @@ class _Concave(_Attempt):
 def quadratic_on_ball(planner: Planner, node: int, region: Region) -> Prover | None:
     graph, places = planner.graph, region.places
     conditions = region.all_conditions(graph)
-    if (
-        len(conditions) != 1
-        or not 2 <= region.size <= _MAX_DENSE
-        or region.discrete.any()
-        or conditions[0][1]
-    ):
+    if len(conditions) != 1 or not 2 <= region.size <= _MAX_DENSE or region.has_discrete or conditions[0][1]:
         return None
     if (
         not region.is_bounded

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._expression.curvature import CONVEX, Curvature, degree
+from exotic_minmax._expression.curvature import CONVEX, has_curvature
 from exotic_minmax._kernels.core import clock
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Maximum, Planner, Prover, moved
@@ -20,7 +20,7 @@ _ENCLOSURE_WORK = 10  # operations for one node
 
 
 def finite_set(planner: Planner, node: int, region: Region) -> Prover | None:
-    rows = region.listed() if region.discrete.any() else None
+    rows = region.listed() if region.has_discrete else None
     if rows is not None:
         return _Listed(planner, node, region, rows)
     return _EachRow(planner, node, region) if region.tables else None
@@ -87,7 +87,7 @@ class _EachRow(_Finite):
             point = v.copy()
             point[self.run] = row
             found = [best_of([*found, (yield from self.prover.maximize(point, stop))])]
-            stop = replace(stop, target=max(stop.target, found[0].value))
+            stop = stop._replace(target=max(stop.target, found[0].value))
         return found[0]
 
 
@@ -102,10 +102,7 @@ def simplex_vertices(planner: Planner, node: int, region: Region) -> Prover | No
         if (
             unconditioned[region.run(start, size)].all()
             and size <= 2000
-            and (
-                degree(graph, node, places) <= 1
-                or Curvature(graph, node, places, *planner.box(region)).shows(CONVEX)
-            )
+            and has_curvature(graph, node, places, *planner.box(region), CONVEX)
         ):
             cornered.append((start, size))
     if not cornered:

@@ -6,6 +6,7 @@ up to the rounding of their constants: what that misses is enclosed at each proo
 """
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +18,7 @@ from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import ZERO, Graph
 from exotic_minmax._expression.operations import ADD, CONST, DIV, MUL, NEG, SUB, VAR
 from exotic_minmax._expression.structure import terms, total
-from exotic_minmax._kernels.core import inner_product, weighted_sum
+from exotic_minmax._kernels.core import clipped, inner_product, joined, misfit, repeated
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Maximum, Planner, Prover, combined, moved
 from exotic_minmax._proof.slices import Resumable, StopRule
@@ -25,6 +26,7 @@ from exotic_minmax._proof.slices import Resumable, StopRule
 _MAX_FORMS = 64
 _MAX_DEPTH = 16  # to which a coefficient is multiplied out
 
+Column = tuple[tuple[int, float], ...]  # row, entry
 Polynomial = dict[tuple[int, ...], float]  # by the nodes that a term multiplies
 
 
@@ -70,32 +72,44 @@ def _proportional_columns(
 
     Each coefficient is a polynomial in what is fixed, and each of its terms gives the matrix a row.
     """
-    graph, column_of = planner.graph, {place: j for j, place in enumerate(places[columns].tolist())}
-    rows: dict[tuple[int, tuple[int, ...]], Floats] = defaultdict(lambda: np.zeros(len(columns)))
+    graph, column_of = planner.graph, dict(zip(places[columns].tolist(), columns.tolist(), strict=True))
+    rows: dict[tuple[int, tuple[int, ...]], dict[int, float]] = defaultdict(dict)
     expanded: dict[int, Polynomial] = {}
     for form in forms:
         for factor, term in terms(graph, form, places)[0]:
             if graph.op[term] != VAR:
                 return []
-            for symbols, size in (
-                _expanded(graph, factor, expanded).items() if graph.left[term] in column_of else ()
-            ):
-                rows[form, symbols][column_of[graph.left[term]]] = size
-    matrix = np.array([np.zeros(len(columns)), *rows.values()])
-    if not np.isfinite(matrix).all():
-        return []
-    matrix /= np.abs(matrix).max(axis=1, keepdims=True).clip(1e-300)
-    sizes = matrix[np.abs(matrix).round(9).argmax(axis=0), np.arange(len(columns))]
-    directions = (matrix / np.where(sizes == 0, 1, sizes)).round(11) + 0.0
-    alike = defaultdict(list)
-    for j, direction in enumerate(np.ascontiguousarray(directions.T)):
-        alike[direction.tobytes()].append(j)
+            if (j := column_of.get(graph.left[term])) is not None:
+                for symbols, size in _expanded(graph, factor, expanded).items():
+                    rows[form, symbols][j] = size
+    entries: dict[int, list[tuple[int, float]]] = {j: [] for j in column_of.values()}
+    for k, row in enumerate(rows.values()):
+        if not all(map(math.isfinite, row.values())):
+            return []
+        largest = max(1e-300, *map(abs, row.values()))
+        for j, size in row.items():
+            entries[j].append((k, size / largest))
+    alike: dict[Column, list[tuple[float, int]]] = defaultdict(list)
+    known: dict[Column, tuple[float, Column]] = {}
+    for j, column in entries.items():
+        if (key := tuple(column)) not in known:
+            known[key] = _direction(key)
+        size, direction = known[key]
+        alike[direction].append((size, j))
     groups = [
-        np.array(group)[np.argsort(-np.abs(sizes[group]), kind="stable")]
-        for group in alike.values()
-        if len(group) > 1
+        sorted(group, key=lambda member: -abs(member[0])) for key, group in alike.items() if key and group[1:]
     ]
-    return [(columns[group], sizes[group] / sizes[group[0]]) for group in groups if sizes[group[0]]]
+    return [
+        (np.array([j for _, j in group]), np.array([size / group[0][0] for size, _ in group]))
+        for group in groups
+    ]
+
+
+def _direction(column: Column) -> tuple[float, Column]:
+    """A sparse column's largest entry, and the column divided by that, without its last digits."""
+    size = max((entry for _, entry in column), key=lambda entry: round(abs(entry), 9), default=0.0)
+    rounded = ((k, round(entry / size, 11)) for k, entry in column) if size else ()
+    return size, tuple(pair for pair in rounded if pair[1])
 
 
 def _expanded(graph: Graph, node: int, known: dict[int, Polynomial], depth: int = _MAX_DEPTH) -> Polynomial:
@@ -146,11 +160,11 @@ class _Merged:
         graph, width = planner.graph, len(planner.lower)
         self.planner, self.region, self.groups, self.whole = planner, region, groups, graph.tape(node)
         self.tapes = [graph.tape(form, region.places) for form in forms]
-        self.spans = np.stack([region.lower, region.upper], axis=1)
+        self.spans = np.array([region.lower, region.upper]).T
         lower, upper, kept = region.lower.copy(), region.upper.copy(), np.ones(region.size, dtype=bool)
         for members, proportions in groups:
             lower[members[0]], upper[members[0]] = inner_product(
-                np.stack([proportions] * 2, axis=1), self.spans[members]
+                repeated(proportions, 2).T, self.spans[members]
             )
             kept[members[1:]] = False
         zeros = dict.fromkeys(map(graph.variable, region.places[~kept].tolist()), ZERO)
@@ -166,7 +180,7 @@ class _Merged:
         self.reduced = replace(region, lower=lower, upper=upper).part(kept, region.conditions)
         extra = np.zeros(len(forms))
         inner = replace(
-            planner, lower=np.append(planner.lower, extra), upper=np.append(planner.upper, extra + np.inf)
+            planner, lower=joined(planner.lower, extra), upper=joined(planner.upper, extra + np.inf)
         )
         self.prover = inner.plan(graph.substitute(node, changes), self.reduced, after=linear_forms)
 
@@ -176,28 +190,18 @@ class _Merged:
         merged, errors = y.copy(), np.zeros(len(self.tapes))
         slopes = [tape.tangent(v, v)[1:] for tape in self.tapes]
         for members, proportions in self.groups:
-            merged[members[0]] = proportions @ y[members]
+            merged[members[0]] = proportions.dot(y[members])
             for k, slope in enumerate(slopes):
                 errors[k] += max(
-                    map(abs, inner_product(_misfit(slope[members], proportions), self.spans[members]))
+                    map(abs, inner_product(misfit(slope[members], proportions), self.spans[members]))
                 )
-        found = yield from self.prover.maximize(
-            np.append(moved(v, region, merged), errors * (1 + 1e-9)), stop
-        )
+        found = yield from self.prover.maximize(joined(moved(v, region, merged), errors * (1 + 1e-9)), stop)
         y = found.point[region.places]
         for members, proportions in self.groups:  # back along the diagonal on which u runs through its range
-            ends = np.where((proportions > 0)[:, None], self.spans[members], self.spans[members, ::-1])
-            least, most = proportions @ ends
-            share = np.clip((y[members[0]] - least) / (most - least), 0, 1) if most > least else 0
-            y[members] = np.clip(ends @ [1 - share, share], *self.spans[members].T)
+            spans = self.spans[members]
+            ends = np.where((proportions > 0)[:, None], spans, spans[:, ::-1])
+            least, most = proportions.dot(ends).tolist()
+            share = min(max((y.item(members[0]) - least) / (most - least), 0), 1) if most > least else 0
+            y[members] = clipped(ends.dot([1 - share, share]), *spans.T)
         point = moved(v, region, y)
         return combined(found.bound.value, point, self.whole.value(point), [found])
-
-
-def _misfit(slopes: Floats, proportions: Floats) -> Floats:
-    """Enclose slopes - proportions * slopes[0]."""
-    exact = np.stack([proportions] * 2, axis=1)[None]
-    ends = [weighted_sum(np.array([1.0, -end]), np.concatenate([slopes[None], exact])) for end in slopes[0]]
-    return np.stack(
-        [np.minimum(ends[0][:, 0], ends[1][:, 0]), np.maximum(ends[0][:, 1], ends[1][:, 1])], axis=1
-    )

@@ -1,7 +1,6 @@
 """Rules for the outermost operation: the maximum passes through max, abs and rising functions."""
 
 import math
-from dataclasses import replace
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.operations import ABS, FUNCTIONS, SQR, SQRT
@@ -48,7 +47,7 @@ class Largest:
         for prover in self.provers:
             found.append((yield from prover.maximize(v, stop)))
             if found[-1].value > stop.target:
-                stop = replace(stop, target=found[-1].value)
+                stop = stop._replace(target=found[-1].value)
         return best_of(found)
 
 
@@ -98,8 +97,7 @@ class _Monotone:
         target = inner_level(stop.target - 1e-14 * (abs(stop.target) + abs(rest)))  # the way back rounds up
         found = yield from self.prover.maximize(
             v,
-            replace(
-                stop,
+            stop._replace(
                 target=-math.inf if math.isnan(target) else target,
                 gap=gap if 0 <= gap < math.inf else 0.0,
             ),

@@ -74,7 +74,7 @@ class _Shared:
     def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["shared term"] = None
         lo, hi = self.region.enclosure(self.form, v)
-        exact, ends = replace(stop, target=-math.inf, gap=_FORM_GAP * max(-lo, hi), share=0.0), []
+        exact, ends = stop._replace(target=-math.inf, gap=_FORM_GAP * max(-lo, hi), share=0.0), []
         for prover in self.ends:
             ends.append((yield from prover.maximize(v, exact)))
         least = -ends[0].bound.value

@@ -32,9 +32,10 @@ _WAVE_WORK, _NODE_WORK = 100, 300  # operations on one cell
 
 def wave_sums(planner: Planner, node: int, region: Region) -> Prover | None:
     """On an interval, or on a box with one side that is longer than a point."""
-    if planner.graph.tape(node).size < 2 * _FEWEST_WAVES:
+    tape = planner.graph.tape(node)
+    if tape.size < 2 * _FEWEST_WAVES or tape.operations().isdisjoint((SIN, COS)):
         return None
-    graph, moving = planner.graph, region.lower < region.upper
+    graph, moving = planner.graph, region.moving
     if not (region.is_box and region.is_bounded) or region.has_integers or np.count_nonzero(moving) != 1:
         return None
     sums, waves = _sums_of_waves(graph, node, region.places[moving])
@@ -151,7 +152,7 @@ class _Cells:
             if len(cells) > _MOST_CELLS:
                 break
         for run in np.split(cells, np.flatnonzero(cells[1:, 0] != cells[:-1, 1]) + 1) if len(cells) else ():
-            stop = replace(stop, target=max(stop.target, best.value))
+            stop = stop._replace(target=max(stop.target, best.value))
             best = best_of([best, (yield from self._by_other_rules(run[0, 0], run[-1, 1], v, stop))])
         return best
 
@@ -171,7 +172,7 @@ class _Cells:
             rounding = np.nan_to_num(self._models(tiny, waves, v, math.inf, 0.0)[2], posinf=0)
             is_open[is_open] = ~(uppers[is_open] <= best.value + _ROUNDINGS * rounding)
         settled = at_most(float(uppers[~is_open].max(initial=-math.inf)))
-        return replace(best, bound=best.bound.either(settled)), is_open
+        return best._replace(bound=best.bound.either(settled)), is_open
 
     def _models(
         self, cells: Floats, waves: list[Floats], v: Floats, enough: float, accuracy: float

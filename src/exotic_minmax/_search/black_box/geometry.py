@@ -2,11 +2,11 @@
 
 import itertools
 import zlib
-from functools import cached_property
 
 import numpy as np
 
 from exotic_minmax._arrays import Floats
+from exotic_minmax._kernels.core import cached_property
 from exotic_minmax._proof.membership import Component, Domain
 from exotic_minmax._rewrite.enumeration import few_points
 

@@ -5,7 +5,6 @@ import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._errors import InputError, printable, shorten
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.operations import ABS
-from exotic_minmax._kernels.core import Tape
+from exotic_minmax._kernels.core import Tape, cached_property
 from exotic_minmax._model.options import Options
 from exotic_minmax._model.problem import Problem
 from exotic_minmax._search.black_box.residuals import with_residuals
