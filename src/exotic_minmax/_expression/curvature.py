@@ -14,7 +14,11 @@ from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.composition import AFFINE, CONCAVE, CONVEX, Composition
 from exotic_minmax._expression.graph import ZERO, Graph
-from exotic_minmax._expression.hessians import is_hessian_semidefinite, is_plainly_not_convex
+from exotic_minmax._expression.hessians import (
+    is_hessian_semidefinite,
+    is_plainly_not_convex,
+    is_small_convex_quadratic,
+)
 from exotic_minmax._expression.shifts import unshifted
 from exotic_minmax._expression.structure import terms, total
 from exotic_minmax._kernels.core import rises_above_a_chord
@@ -44,6 +48,8 @@ def has_curvature(
     # A function of a matrix may have values beyond the matrices on which it is convex.
     if not graph.meanings and rises_above_a_chord(tape, lower, upper, 1 if wanted == CONVEX else -1):
         return False
+    if wanted == CONVEX and is_small_convex_quadratic(tape, lower, upper):
+        return True
     return Curvature(graph, node, free, lower, upper).shows(wanted)
 
 

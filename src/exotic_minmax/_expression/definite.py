@@ -3,7 +3,7 @@
 import numpy as np
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._kernels.core import has_cholesky_factor
+from exotic_minmax._kernels.core import has_cholesky_factor, has_indefinite_minor
 
 ROUNDOFF = 2.0**-53
 _INTERVAL_SIZE = 16  # up to it, elimination in intervals is quickest; but they widen as it goes
@@ -12,8 +12,11 @@ _EXACT_SIZE = 25
 
 def is_semidefinite(enclosure: Floats) -> bool:
     """`enclosure` has shape (n, n, 2). False means not shown."""
-    if len(enclosure) <= _INTERVAL_SIZE and has_cholesky_factor(np.ascontiguousarray(enclosure)):
+    enclosure = np.ascontiguousarray(enclosure)
+    if len(enclosure) <= _INTERVAL_SIZE and has_cholesky_factor(enclosure):
         return True
+    if has_indefinite_minor(enclosure):
+        return False
     lo, hi = (
         np.maximum(enclosure[..., 0], enclosure[..., 0].T),
         np.minimum(enclosure[..., 1], enclosure[..., 1].T),

@@ -67,21 +67,27 @@ def total(graph: Graph, weighted: list[tuple[int, int]]) -> int:
 def pieces(graph: Graph, node: int, lower: Floats, upper: Floats) -> list[int]:
     """Expressions whose largest equals `node` on a box, from its outer abs and max."""
     tape = graph.tape(node)
-    if tape.operations().isdisjoint((ABS, MAX, MIN)):
+    if not (kinked := tape.nodes_over((ABS, MAX, MIN))):
         return [node]
-    splitter = _Splitter(graph, tape.node_ranges(lower, upper), (lower, upper))
+    splitter = _Splitter(graph, kinked, tape.node_ranges(lower, upper), (lower, upper))
     return list(dict.fromkeys(splitter.split(node, True, 60) or [node]))
 
 
 class _Splitter:
     def __init__(
-        self, graph: Graph, ranges: dict[int, tuple[float, float]], box: tuple[Floats, Floats]
+        self,
+        graph: Graph,
+        kinked: set[int],
+        ranges: dict[int, tuple[float, float]],
+        box: tuple[Floats, Floats],
     ) -> None:
-        self.graph, self.ranges, self.box = graph, ranges, box
+        self.graph, self.kinked, self.ranges, self.box = graph, kinked, ranges, box
         self.known: dict[tuple[int, bool], list[int] | None] = {}
 
     def split(self, node: int, largest: bool, depth: int) -> list[int] | None:
         """Nodes whose largest (or least) is `node`; None where kinks multiply, as in a sum of many abs."""
+        if node not in self.kinked:
+            return [node]
         if (node, largest) not in self.known:
             self.graph.check_time()
             found = self._split(node, largest, depth - 1) if depth else [node]

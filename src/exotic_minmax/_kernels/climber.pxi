@@ -56,6 +56,7 @@ cdef class Climber:
             self.constrained.upper[j] = self.y[j] if self.shape.fixed[j] else self.shape.upper[j]
         copy(self.constrained.x, self.y, n)
         self.constrained.deadline, self.constrained.evaluations = self.deadline, 0
+        self.constrained.qp.forget()
         j = self.constrained.run(40, tolerance)
         self.evaluations += self.constrained.evaluations // self.constrained.functions
         if j != UNDEFINED and self.constrained.violation < 1e-11:

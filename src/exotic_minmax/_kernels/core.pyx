@@ -6,7 +6,7 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport (
-    INFINITY, M_PI, NAN, atan, ceil, cos, cosh, exp, fabs, floor, fma, frexp, isfinite, ldexp, log, pow, sin, sinh, sqrt,
+    INFINITY, M_PI, NAN, atan, ceil, cos, cosh, exp, fabs, floor, fma, frexp, isfinite, ldexp, log, pow, rint, sin, sinh, sqrt,
     tan, tanh,
 )
 from libc.stdlib cimport calloc, free, malloc, realloc

@@ -1,4 +1,4 @@
-# Quick answers about convexity: one that proves it, and two looks that only spare a hopeless attempt.
+# Quick answers about convexity. `has_cholesky_factor` proves it; the others only spare a hopeless attempt.
 
 def has_cholesky_factor(ndarray enclosure):
     """Symmetric elimination in intervals, on an enclosure of shape (n, n, 2).
@@ -29,6 +29,21 @@ def has_cholesky_factor(ndarray enclosure):
             for k in range(j + 1, n):
                 upper[j * n + k] = isub(upper[j * n + k], idiv(imul(row[j], row[k]), pivot))
     return True
+
+
+def has_indefinite_minor(ndarray enclosure):
+    """Of size 1 or 2, in some symmetric matrix within an enclosure? Then no proof can succeed."""
+    cdef const Interval* entry = intervals(enclosure, 3)
+    cdef Py_ssize_t n = min(enclosure.shape[0], enclosure.shape[1]), width = enclosure.shape[1], i, j
+    cdef double across
+    for i in range(n):
+        if entry[i * width + i].lo < 0:
+            return True
+        for j in range(i):
+            across = magnitude(meet(entry[i * width + j], entry[j * width + i]))
+            if entry[i * width + i].lo * entry[j * width + j].lo < across * across:
+                return True
+    return False
 
 
 cdef enum:

@@ -74,7 +74,7 @@ cdef class LocalModel:
     cdef int reserve(self, int m) except -1:
         self.m = m
         if m > self.capacity:
-            self.capacity = 2 * m
+            self.capacity = 2 * m + 16
             self.row_arena = arena = Arena()
             m = self.capacity + self.spare
             self.qp = Subproblem(self.n, m, self.curved)

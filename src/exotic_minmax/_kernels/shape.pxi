@@ -18,6 +18,22 @@ def centre_and_scale(box_lower, box_upper):
     return centre, scale
 
 
+def window_around(box_lower, box_upper, origin, reach):
+    """The box, with whole numbers about `reach` from the origin in place of the sides that it lacks."""
+    cdef ndarray lower = copied_rows(box_lower), upper = copied_rows(box_upper), middle = floats(origin, 1), far = floats(reach, 1)
+    cdef Py_ssize_t n = middle.shape[0], j
+    cdef double* lo = <double*> vector(lower, n)
+    cdef double* hi = <double*> vector(upper, n)
+    cdef const double* centre = vector(middle, n)
+    cdef const double* span = vector(far, n)
+    for j in range(n):
+        if lo[j] == -INFINITY:
+            lo[j] = rint(centre[j]) - ceil(span[j])
+        if hi[j] == INFINITY:
+            hi[j] = rint(centre[j]) + ceil(span[j])
+    return lower, upper
+
+
 cdef void project_on_simplex(double* y, int size) noexcept nogil:
     """Michelot's method: raise the threshold until the entries above it sum to 1."""
     cdef double top = y[0], threshold = -INFINITY, total

@@ -15,7 +15,7 @@ cdef enum Role:
 @cython.final
 cdef class Subproblem:
     cdef Arena arena
-    cdef int n, rows
+    cdef int n, rows, capacity
     # The data. A two-sided row also holds with its sign turned; `slack` is the violation to overlook.
     cdef double* value
     cdef double* slope
@@ -44,16 +44,18 @@ cdef class Subproblem:
     cdef double* norm
     cdef int* active
     cdef int* held
+    cdef int* favoured  # the rows that held the last answer. They are tried first
     cdef int count
     cdef double top, unit
 
     def __init__(self, int n, int capacity, bint dense):
         cdef Arena arena = Arena()
         cdef size_t size = n + 1
-        self.arena, self.n, self.dense = arena, n, dense
+        self.arena, self.n, self.capacity, self.dense = arena, n, capacity, dense
         self.value, self.slack, self.weight = arena.doubles(capacity), arena.doubles(capacity), arena.doubles(capacity)
         self.slope, self.norm = arena.doubles(<size_t> capacity * n), arena.doubles(capacity)
         self.role, self.two_sided, self.held = arena.ints(capacity), arena.ints(capacity), arena.ints(2 * (capacity + n))
+        self.favoured = arena.ints(capacity)
         self.lower, self.upper, self.diagonal, self.step = arena.doubles(n), arena.doubles(n), arena.doubles(n), arena.doubles(n)
         self.factor = arena.doubles(size * size if dense else 0)
         self.basis, self.triangle, self.active = arena.doubles(size * size), arena.doubles(size * size), arena.ints(size)
@@ -124,11 +126,16 @@ cdef class Subproblem:
                 break
             self.unit *= 30 * sqrt(total)  # t rose so far that its curvature told
         clear(self.weight, self.rows)
+        self.forget()
         for j in range(self.count):
             i = self.active[j] // 2
             if i < self.rows:
+                self.favoured[i] = True
                 self.weight[i] += (-1 if self.active[j] & 1 else 1) * self.multiplier[j] / (total if total > 0 else 1)
         return True
+
+    cdef inline void forget(self) noexcept nogil:
+        memset(self.favoured, 0, self.capacity * sizeof(int))
 
     cdef void locate(self) noexcept nogil:
         """The minimizer on the active rows and its multipliers, afresh, so that errors do not pile up."""
@@ -164,13 +171,15 @@ cdef class Subproblem:
             vector[i] /= self.triangle[i * size + i]
             add_long_multiple(vector, -vector[i], self.triangle + i * size, i)
 
-    cdef int most_violated(self, double* excess, double* noise) noexcept nogil:
+    cdef int most_violated(self, bint only_favoured, double* excess, double* noise) noexcept nogil:
         cdef int n = self.n, i, side, worst = -1
         cdef double drop = self.unit * self.point[n], best = 0, reach = 0, change, gap, doubt, score, over
         for i in range(n):
             reach += (self.step[i] * self.diagonal[i]) ** 2
         reach = sqrt(reach)
         for i in range(self.rows):
+            if only_favoured and not self.favoured[i]:
+                continue
             if self.role[i] == IGNORED or ((self.held[2 * i] or self.held[2 * i + 1]) and (self.role[i] == HARD or not self.two_sided[i])):
                 continue
             change = long_dot(self.slope + <size_t> i * n, self.step, n)
@@ -211,12 +220,16 @@ cdef class Subproblem:
         cdef int size = self.n + 1, constraint, leaving, i, k, sweep, pivots
         cdef double excess = 0, noise = 0, limit, length, outside, full, partial, overlap
         cdef double* residual
-        cdef bint untouched
+        cdef bint untouched, is_warm = False
+        for i in range(self.rows):
+            is_warm |= self.favoured[i]
         self.count = 0
         memset(self.held, 0, 2 * (self.rows + self.n) * sizeof(int))
         self.locate()
         for pivots in range(60 + 30 * size):
-            constraint = self.most_violated(&excess, &noise)
+            constraint = self.most_violated(is_warm, &excess, &noise)
+            if constraint < 0 and is_warm:
+                constraint, is_warm = self.most_violated(False, &excess, &noise), False
             if constraint < 0 or (size > 64 and wall_clock() > deadline):
                 break
             limit = self.fetch(constraint)

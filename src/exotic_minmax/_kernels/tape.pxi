@@ -289,8 +289,17 @@ cdef class Tape:
         """The graph's nodes that the expression needs, operands first, and how many are not free."""
         return [self.node[i] for i in range(self.size)], self.first_free
 
-    def operations(self):
-        return {self.op[i] for i in range(self.size)}
+    def nodes_over(self, tuple operations):
+        """The graph's nodes at or below which one of these operations occurs."""
+        cdef Arena scratch = Arena()
+        cdef int* wanted = scratch.ints_of(operations)
+        cdef int* is_over = scratch.ints(self.size)
+        cdef int i, k
+        for i in range(self.size):
+            is_over[i] = self.op[i] > UNIT and (is_over[self.left[i]] or is_over[self.right[i]])
+            for k in range(len(operations)):
+                is_over[i] |= self.op[i] == wanted[k]
+        return {self.node[i] for i in range(self.size) if is_over[i]}
 
     def degree(self):
         """A bound on the expression's degree in the free variables; 1000 for none."""

@@ -71,6 +71,7 @@ cdef class CompiledNodeSolver(NodeSolver):
         for k in range(self.scenarios):
             self.place(k, w)
         copy(self.descent.x, x, n)
+        self.descent.qp.forget()  # a node's answer must not depend on the nodes before it
         outcome = self.descent.run(<int> smaller(40 * node[1], 400), 0)
         for k in range(self.scenarios):
             binds[k] = outcome != SOLVED

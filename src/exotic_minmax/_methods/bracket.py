@@ -55,6 +55,8 @@ class Bracket:
         self.relaxations = {own.component: own for own in itertools.islice(self._unopened, _OPEN_AT_ONCE)}
         self._all_are_open = len(self.relaxations) < _OPEN_AT_ONCE
         self.incumbent: Candidate | None = None  # proved feasible, with the least upper bound
+        self.upper = NO_UPPER
+        self.target = math.inf if claim is None else claim  # the lower bound that closes the gap
         self.ray: Ray | None = None
         self.far_decisions: list[Floats] = []
 
@@ -72,18 +74,6 @@ class Bracket:
     @property
     def lower(self) -> Bound:
         return least_over(self.X, self.relaxations.values()) if self._all_are_open else NO_LOWER
-
-    @property
-    def upper(self) -> Bound:
-        return self.incumbent.guarantee.upper if self.incumbent and self.incumbent.guarantee else NO_UPPER
-
-    @property
-    def target(self) -> float:
-        """The lower bound that closes the gap."""
-        upper = self.upper.value
-        if self.claim is not None:
-            return self.claim if upper >= self.claim else -math.inf
-        return upper - CLOSED * self.tolerance_at(self.incumbent.worst) if self.incumbent else math.inf
 
     @property
     def is_closed(self) -> bool:
@@ -105,6 +95,12 @@ class Bracket:
             old is None or (not new.is_feasible, new.upper.value) < (not old.is_feasible, old.upper.value)
         ):
             self.incumbent = candidate
+        if self.incumbent is candidate:
+            self.upper = new.upper
+            if self.claim is None:
+                self.target = new.upper.value - CLOSED * self.tolerance_at(candidate.worst)
+            else:
+                self.target = self.claim if new.upper.value >= self.claim else -math.inf
 
     def certify(self, descent: LocalExchange, enough: float) -> None:
         """The lower side, from the weights of a descent's latest round. It needs convexity."""

@@ -14,7 +14,7 @@ from exotic_minmax._kernels.core import BoxQueue, Tape
 from exotic_minmax._model.program import Rows
 from exotic_minmax._proof.formulation import Formulation
 from exotic_minmax._proof.lanes import Batch, Lanes
-from exotic_minmax._proof.parcels import Outcome, Parcel, Steering, run, run_in_place, try_point
+from exotic_minmax._proof.parcels import Outcome, Parcel, Steering, run, run_in_place
 from exotic_minmax._proof.slices import StopRule
 
 QUEUE_BYTES = 256 * 2**20
@@ -30,7 +30,7 @@ _GRACE_SECONDS = 0.1  # out of time, a search still gets a moment, or its bound 
 
 
 class BoxSearch:
-    """`earlier` is a refutation to go on from, on the same formulation."""
+    """`earlier` is a refutation to go on from, on the same formulation. The first slice tries the `hint`."""
 
     def __init__(
         self,
@@ -40,8 +40,9 @@ class BoxSearch:
         stop: StopRule,
         refuting: bool,
         earlier: "BoxSearch | None",
+        hint: Floats | None,
     ) -> None:
-        self._form, self._rows, self._stop, self._refuting = form, rows, stop, refuting
+        self._form, self._rows, self._stop, self._refuting, self._hint = form, rows, stop, refuting, hint
         self._brancher = form.brancher(tapes, rows, refuting)
         self._window: deque[tuple[Parcel, Batch]] = deque()
         self._lanes: Lanes | None = None
@@ -75,10 +76,10 @@ class BoxSearch:
 
     @property
     def is_over(self) -> bool:
-        return self.is_refuted or self.is_full or not (self._queue.size or self._window)
+        return not (self._queue.size or self._window) or self.is_refuted or self.is_full
 
     def offer(self, point: Floats) -> None:
-        self._take_in(try_point(self._brancher, self._queue, self.steering, point))
+        self._take_in(run_in_place(self._brancher, Parcel(self._queue, self.steering, 0.0), math.inf, point))
 
     def advance(self) -> float:
         """Returns the work done."""
@@ -86,7 +87,8 @@ class BoxSearch:
         if not self.work or self._all_work < _WORK_BEFORE_PARCELS or self._stop.work < math.inf:
             work = min(max(self.work, _FIRST_WORK), _SLICE_WORK, self._stop.work - self.work)
             deadline = self._stop.deadline + _GRACE_SECONDS * (not self.work)
-            self._take_in(run_in_place(self._brancher, Parcel(self._queue, self.steering, work), deadline))
+            parcel, hint, self._hint = Parcel(self._queue, self.steering, work), self._hint, None
+            self._take_in(run_in_place(self._brancher, parcel, deadline, hint))
         else:
             while self.work < before + _SLICE_WORK and not self.is_over:
                 self._advance_window()
@@ -117,11 +119,11 @@ class BoxSearch:
         is_better = outcome.point is not None and not other.value >= own.value
         if is_better:
             self.point = outcome.point
-        threshold = min(own.threshold, other.threshold)
-        self.steering = Steering(
-            other.value if is_better else own.value, threshold, max(own.gap, other.gap), own.share, own.target
-        )
-        self._queue.settle(threshold)
+        if outcome.boxes is not self._queue:  # others may have come in since it set out
+            value, threshold = other.value if is_better else own.value, min(own.threshold, other.threshold)
+            other = Steering(value, threshold, max(own.gap, other.gap), own.share, own.target)
+        self.steering = other
+        self._queue.settle(other.threshold)
         self.work, self._all_work = self.work + outcome.work, self._all_work + outcome.work
         self.boxes += outcome.processed
 

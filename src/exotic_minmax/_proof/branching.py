@@ -72,13 +72,10 @@ class GlobalSolver:
             rows = rows.chosen(
                 np.argsort(np.less(rows.functions, self.program.own[0]), kind="stable").tolist()
             )
-        boxes = BoxSearch(
-            self.form, self._tapes, rows, stop, refuting, self._refutation if refuting else None
-        )
+        earlier, first = (self._refutation, None) if refuting else (None, hint[self.form.moving])
+        boxes = BoxSearch(self.form, self._tapes, rows, stop, refuting, earlier, first)
         if refuting:
             self._refutation = boxes
-        else:
-            boxes.offer(hint[self.form.moving])
         search: Search = boxes
         self.bound = by_scip = NO_LOWER
         try:

@@ -5,10 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degree, is_plainly_not_convex
+from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature
 from exotic_minmax._expression.graph import OutOfTime
+from exotic_minmax._expression.hessians import is_small_convex_quadratic
 from exotic_minmax._expression.structure import pieces
-from exotic_minmax._kernels.core import cached_property
+from exotic_minmax._kernels.core import cached_property, rises_above_a_chord
 from exotic_minmax._model.program import Program
 from exotic_minmax._proof.bound import ASSUMED, INTERVAL, Basis
 from exotic_minmax._proof.branching import GlobalSolver
@@ -60,9 +61,9 @@ class Convexity:
         return ASSUMED if self.assume == "concave" else None
 
     def _shows_concave(self, node: int) -> bool:
-        instance, graph, places = self.instance, self.graph, self.instance.Y.places
-        return degree(graph, node, places) <= 1 or (
-            not is_plainly_not_convex(graph, graph.negative(node), places, instance.lower, instance.upper)
+        instance, tape = self.instance, self.graph.tape(node, self.instance.Y.places)
+        return tape.degree() <= 1 or (
+            not rises_above_a_chord(tape, instance.lower, instance.upper, -1)
             and self._curvature(node, instance.Y).shows(CONCAVE)
         )
 
@@ -113,12 +114,13 @@ class Convexity:
 
     def _shows_convex(self, node: int) -> bool:
         instance, graph, X = self.instance, self.graph, self.instance.X
-        if degree(graph, node, X.places) <= 1:
+        tape = graph.tape(node, X.places)
+        if tape.degree() <= 1 or is_small_convex_quadratic(tape, instance.lower, instance.upper):
             return True
         # Off Y a coefficient may have the wrong sign, and off its definite matrices a function any shape.
         box, *others = instance.Y.components
         may_probe = box.region.is_box and not (others or box.region.has_integers or graph.meanings)
-        if may_probe and is_plainly_not_convex(graph, node, X.places, instance.lower, instance.upper):
+        if may_probe and rises_above_a_chord(tape, instance.lower, instance.upper):
             return False
         return self._curvature(node, X).shows(CONVEX)
 

@@ -62,11 +62,13 @@ def formulate(program: Program, at_ends: Flags | None) -> tuple[Formulation, lis
         nodes = _affine_in_two_valued(program, nodes)
     tapes = [graph.tape(node, region.places) for node in nodes]
     read = {place for tape in tapes for place in tape.inputs()}
-    moving, roles = region.moving, region.integer * int(Variable.INTEGER)  # the others are continuous
+    moving, roles = region.moving, np.zeros(region.size, np.intp)  # Variable.CONTINUOUS
     if len(read) < region.size:
         moving = moving & [place in read for place in region.places.tolist()]
     if at_ends is not None:
-        roles = np.where(at_ends & ~region.integer, int(Variable.AT_AN_END), roles)
+        roles[at_ends] = Variable.AT_AN_END
+    if region.has_integers:
+        roles[region.integer] = Variable.INTEGER
     places, lower, upper, count = region.places, region.lower, region.upper, count_true(moving)
     if count < region.size:
         places, lower, upper, roles = places[moving], lower[moving], upper[moving], roles[moving]

@@ -33,28 +33,26 @@ class Outcome(NamedTuple):
     processed: int
 
 
-def run_in_place(brancher: Brancher, parcel: Parcel, deadline: float) -> Outcome:
-    best, before = brancher.incumbent, brancher.boxes
-    best.value, best.threshold, best.gap, best.share, best.target = parcel.steering
-    work = brancher.run(parcel.boxes, parcel.work, deadline)
-    return _outcome(brancher, parcel.boxes, parcel.steering.value, work, brancher.boxes - before)
-
-
-def try_point(brancher: Brancher, boxes: BoxQueue, steering: Steering, point: Floats) -> Outcome:
-    best = brancher.incumbent
+def run_in_place(brancher: Brancher, parcel: Parcel, deadline: float, hint: Floats | None = None) -> Outcome:
+    """A hint is tried first. Without work, that is all."""
+    (boxes, steering, work), best, before = parcel, brancher.incumbent, brancher.boxes
     best.value, best.threshold, best.gap, best.share, best.target = steering
-    best.offer(point)
-    return _outcome(brancher, boxes, steering.value, 0.0, 0)
+    if hint is not None:
+        best.offer(hint)
+        _allow_for_rounding(brancher, boxes, steering.value)
+    value = best.value
+    if work or hint is None:
+        work = brancher.run(boxes, work, deadline)
+        _allow_for_rounding(brancher, boxes, value)
+    point = None if best.value >= steering.value else best.point
+    steering = Steering(best.value, best.threshold, best.gap, best.share, best.target)
+    return Outcome(boxes, steering, point, work, brancher.boxes - before)
 
 
-def _outcome(
-    brancher: Brancher, boxes: BoxQueue, earlier_value: float, work: float, processed: int
-) -> Outcome:
+def _allow_for_rounding(brancher: Brancher, boxes: BoxQueue, earlier_value: float) -> None:
     best = brancher.incumbent
     if boxes.size and not best.refuting and -math.inf < best.value < earlier_value:
         best.gap = max(best.gap, _ROUNDING_GAPS * brancher.rounding_at_best())
-    steering = Steering(best.value, best.threshold, best.gap, best.share, best.target)
-    return Outcome(boxes, steering, None if best.value >= earlier_value else best.point, work, processed)
 
 
 def run(brancher: Brancher, parcel: Parcel, deadline: float = math.inf) -> Outcome:

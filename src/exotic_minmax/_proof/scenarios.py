@@ -1,9 +1,10 @@
 """The scenarios gathered so far, as rows of the master problem."""
 
+from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import RowTable
 from exotic_minmax._model.program import Rows
 from exotic_minmax._proof.bound import INTERVAL, Basis, is_at_least
-from exotic_minmax._proof.membership import Member
+from exotic_minmax._proof.membership import Component, Member
 
 
 class Scenarios:
@@ -27,12 +28,20 @@ class Scenarios:
 
     def add(self, function: int, y: Member) -> bool:
         """False if the row is there already, or its basis is weaker than `required`."""
-        if not (
-            (y.basis is INTERVAL or is_at_least(y.basis, self.required))
-            and self._table.add(function, y.point)
-        ):
+        if not (is_at_least(y.basis, self.required) and self._table.add(function, y.point)):
             return False
         self.bases.append(y.basis)
+        self.functions.append(function)
+        return True
+
+    def add_near(self, function: int, component: Component, point: Floats) -> bool:
+        """Add the member of a component of Y that is at or very near a computed point, if there is one."""
+        region = component.region
+        if region.has_integers or not region.is_box:
+            return (member := component.admit(point)) is not None and self.add(function, member)
+        if (y := region.shape.clipped(point)) is None or not self._table.add(function, y):
+            return False
+        self.bases.append(INTERVAL)
         self.functions.append(function)
         return True
 

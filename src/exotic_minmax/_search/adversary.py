@@ -38,7 +38,9 @@ class Adversary:
             (k, Search(own, piece, decisions + 3)) for k, piece in enumerate(pieces) for own in samples
         ]
         self.hints: list[Hint] = [(-math.inf, search.component.start) for _, search in self.searches]
-        self.evaluations = self.work = 0  # of its pieces; and of their nodes
+        self.evaluations = self._of_pieces = self.work = (
+            0  # of the function, of its pieces, and of their nodes
+        )
 
     def _checked(self, x: Floats, y: Floats, value: float, search: Search) -> float:
         """NaN is an error, unless it comes from overflow: then it counts as infinite."""
@@ -63,16 +65,21 @@ class Adversary:
             if self.is_certain:
                 points, values = search.component.anchor[None], [-search.tape.value(v)]
             else:
-                before, (points, values) = search.evaluations, search.peaks(v, tolerance, deadline)
-                self.evaluations += search.evaluations - before
+                before = search.evaluations
+                points, values = search.peaks(v, tolerance, deadline)
+                self._of_pieces += search.evaluations - before
                 self.work += (search.evaluations - before) * search.tape.size
-            if values and math.isnan(values[0]):
-                values[0] = self._checked(x, points[0], values[0], search)
-            for k, value in enumerate(values):
-                found.append(Peak(value, piece, points[k], search))
             if values:
-                self.hints[number] = values[0], found[-len(values)].y
-        return found if len(self.searches) == 1 else sorted(found, key=_VALUE, reverse=True)
+                value, y = values[0], points[0]
+                value = self._checked(x, y, value, search) if math.isnan(value) else value
+                self.hints[number] = value, y
+                found.append(Peak(value, piece, y, search))
+            for k in range(1, len(values)):
+                found.append(Peak(values[k], piece, points[k], search))
+        self.evaluations = self._of_pieces // len(self.pieces)
+        if len(self.searches) > 1:
+            found.sort(key=_VALUE, reverse=True)
+        return found
 
     def hints_from(self, peaks: list[Peak]) -> list[Hint]:
         """For each search, the highest of these peaks; failing that, its latest point."""

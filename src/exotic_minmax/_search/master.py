@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from exotic_minmax._arrays import Flags, Floats
-from exotic_minmax._kernels.core import Climber, Descent, gradients_at, natural_lengths
+from exotic_minmax._kernels.core import Climber, Descent, gradients_at, natural_lengths, window_around
 from exotic_minmax._model.program import (
     CONFLICTING,
     MAX_DENSE,
@@ -61,9 +61,7 @@ class Master:
 
     def _far_window(self) -> tuple[Floats, Floats]:
         """The region's box, with far sides where it has none."""
-        region, origin, span = self.region, self.origin.round(), np.ceil(self.reach * self.scale)
-        lower = np.where(region.lower == -np.inf, origin - span, region.lower)
-        return lower, np.where(region.upper == np.inf, origin + span, region.upper)
+        return window_around(self.region.lower, self.region.upper, self.origin, self.reach * self.scale)
 
     def _at_the_window(self, x: Floats) -> Flags:
         open_side = np.where(x > self.origin, self.region.upper == np.inf, self.region.lower == -np.inf)

@@ -21,7 +21,7 @@ from exotic_minmax._search.adversary import Adversary, Peak, Undefined
 from exotic_minmax._search.peaks import Samples
 
 _CLIMB_ACCURACY = 1e-3  # of the tolerance
-_WORK = operator.attrgetter("work")
+_EVALUATIONS, _WORK = operator.attrgetter("evaluations"), operator.attrgetter("work")
 _GOLDEN_STEP = 0.6180339887  # spreads any number of picks evenly
 
 
@@ -41,7 +41,9 @@ class Candidate:
 
     def set_peaks(self, peaks: list[list[Peak]]) -> None:
         self.peaks, self.worst = peaks, peaks[0][0].value
-        self.excess = max([own[0].value for own in peaks[1:]]) if len(peaks) > 1 else -math.inf
+        self.excess = peaks[1][0].value if len(peaks) > 1 else -math.inf
+        for own in peaks[2:]:
+            self.excess = max(self.excess, own[0].value)
         self.is_usable = self.membership is not None and self.worst < math.inf and self.excess < math.inf
         self.rank = not self.is_usable, max(self.excess, 0), self.worst
 
@@ -70,7 +72,7 @@ class Separation:
 
     @property
     def evaluations(self) -> int:
-        return sum([adversary.evaluations // len(adversary.pieces) for adversary in self.adversaries])
+        return sum(map(_EVALUATIONS, self.adversaries))
 
     @property
     def work(self) -> int:
@@ -116,17 +118,17 @@ class Separation:
         return self._firsts[function] + peak.piece * self._split[function]
 
     def add(self, scenarios: Scenarios, function: int, peak: Peak) -> bool:
-        member = peak.search.component.admit(peak.y)
-        return member is not None and scenarios.add(self.master_function(function, peak), member)
+        return scenarios.add_near(self.master_function(function, peak), peak.search.component, peak.y)
 
     def add_cuts(self, scenarios: Scenarios, candidate: Candidate, level: float) -> int:
         """Add the objective's peaks above a level, and the constraints' above 0. Returns how many are new."""
         added = 0
         for function, peaks in enumerate(candidate.peaks):
-            for peak in peaks[: 2 * self.nx + 6]:
-                if peak.value <= (0 if function else level):
+            first, is_split, floor = self._firsts[function], self._split[function], 0 if function else level
+            for value, piece, y, search in peaks[: 2 * self.nx + 6]:
+                if value <= floor:
                     break
-                added += self.add(scenarios, function, peak)
+                added += scenarios.add_near(first + piece * is_split, search.component, y)
         return added
 
     def add_everywhere(self, scenarios: Scenarios, y: Member | None) -> None:

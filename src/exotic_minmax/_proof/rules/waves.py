@@ -33,7 +33,7 @@ _WAVE_WORK, _NODE_WORK = 100, 300  # operations on one cell
 def wave_sums(planner: Planner, node: int, region: Region) -> Prover | None:
     """On an interval, or on a box with one side that is longer than a point."""
     tape = planner.graph.tape(node)
-    if tape.size < 2 * _FEWEST_WAVES or tape.operations().isdisjoint((SIN, COS)):
+    if tape.size < 2 * _FEWEST_WAVES or not tape.nodes_over((SIN, COS)):
         return None
     graph, moving = planner.graph, region.moving
     if not (region.is_box and region.is_bounded) or region.has_integers or np.count_nonzero(moving) != 1:
