@@ -13,7 +13,7 @@ from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degr
 from exotic_minmax._expression.definite import is_semidefinite
 from exotic_minmax._expression.graph import Graph, OutOfTime
 from exotic_minmax._expression.operations import ADD
-from exotic_minmax._expression.structure import pieces, terms, total
+from exotic_minmax._expression.structure import pieces, total
 
 X, Y, P = ("var", 0), ("var", 1), ("var", 2)  # P is a parameter
 FREE = np.arange(2)
@@ -173,7 +173,7 @@ def test_a_long_analysis_stops_at_its_deadline_and_leaves_the_graph_whole():
     node = graph.fold(ADD, [build(graph, ("exp", ("var", place))) for place in range(3000)])
     for analysis in (
         lambda: Curvature(graph, node, np.arange(3000), *box).shows(CONVEX),
-        lambda: len(terms(graph, node, np.arange(3000))[0]) == 3000,
+        lambda: len(graph.terms(node, np.arange(3000))[0]) == 3000,
         lambda: graph.substitute(node, {graph.variable(0): graph.variable(1)}) > node,
     ):
         with pytest.raises(OutOfTime), graph.until(-np.inf), graph.until(np.inf):
@@ -185,7 +185,7 @@ def check_decompositions(rng):
     """Returns the number of pieces."""
     expression, (lower, upper), graph = random_expression(rng, 3, 4, KINKED), random_box(rng, 3), Graph()
     node, everything = build(graph, expression), np.arange(3)
-    weighted, rest = terms(graph, node, FREE)
+    weighted, rest = graph.terms(node, FREE)
     assert not any(degree(graph, constant, FREE) for constant in [rest, *(factor for factor, _ in weighted)])
     split = pieces(graph, node, lower, upper)
     points = points_in(rng, lower, upper, 10)

@@ -20,7 +20,7 @@ from exotic_minmax._expression.hessians import (
     is_small_convex_quadratic,
 )
 from exotic_minmax._expression.shifts import unshifted
-from exotic_minmax._expression.structure import terms, total
+from exotic_minmax._expression.structure import total
 from exotic_minmax._kernels.core import rises_above_a_chord
 
 
@@ -111,7 +111,7 @@ class Curvature:
     def _terms_show(self, wanted: int) -> bool:
         """Leave out the terms that bend the right way, or let the smooth ones among them help the others."""
         graph, smooth, open_terms = self.graph, [], []
-        weighted = terms(graph, self.node, self.free)[0]
+        weighted = graph.terms(self.node, self.free)[0]
         if wanted == CONCAVE:
             weighted = [(graph.negative(factor), term) for factor, term in weighted]
         for factor, term in self._without_rising_orders(weighted):

@@ -3,38 +3,28 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._errors import InputError
 from exotic_minmax._expression.operations import (
-    ABS,
     ADD,
     AT_MOST,
     BELOW,
-    CONST,
     DIV,
-    LOGADDEXP,
     MAX,
-    MIN,
     MUL,
-    NEG,
     ORDER_SUM,
     PAIR,
     PARTIAL,
     POW,
     SELECT,
-    SOFTPLUS,
-    SQR,
-    SQRT,
-    SUB,
     UNIT,
     UNLESS,
-    VAR,
     WHEN,
     arity,
 )
-from exotic_minmax._kernels.core import Nodes, clock
+from exotic_minmax._kernels.core import Algebra, clock
 
 MAX_NODES = 3_000_000
 ZERO, ONE = 0, 1
@@ -56,8 +46,8 @@ class _Deadline:
         self.graph.deadline = self.before
 
 
-class Graph(Nodes):
-    """Only rewrites that are exact in real arithmetic are applied, so no constants are folded.
+class Graph(Algebra):
+    """Only rewrites that are exact in real arithmetic are applied; most are in the kernel `algebra`.
 
     One of them can widen a domain: 0 * u is 0 even where u is undefined.
     Each such u is noted in `dropped`; with `keeps_domains` set, the product stays.
@@ -65,8 +55,6 @@ class Graph(Nodes):
 
     def __init__(self) -> None:
         super().__init__(MAX_NODES)
-        self._known_constants: dict[float, int] = {}
-        self.known_terms: dict[tuple[int, bytes], tuple[list[tuple[int, int]], int]] = {}
         self.meanings: dict[int, Any] = {}  # what a node is as a function of a matrix
         self.ranks: dict[int, tuple[int, int]] = {}  # family, rank: in a family, values rise with the rank
         self.keeps_domains, self.deadline = False, math.inf
@@ -77,7 +65,6 @@ class Graph(Nodes):
 
     def copy(self) -> "Graph":
         twin = _rebuilt(self.op, self.left, self.right, self.constants)
-        twin._known_constants, twin.known_terms = self._known_constants.copy(), {}
         twin.keeps_domains, twin.dropped = self.keeps_domains, self.dropped.copy()
         twin.meanings, twin.ranks = self.meanings.copy(), self.ranks.copy()
         twin._partial, twin.deadline = self._partial[:], math.inf
@@ -109,77 +96,26 @@ class Graph(Nodes):
         if len(self.op) >= MAX_NODES:
             raise InputError(f"The problem has more than {MAX_NODES:,} operations, which is the limit.")
 
-    def constant(self, value: float) -> int:
-        node = self._known_constants.get(value)
-        if node is None:
-            if not math.isfinite(value):
-                raise InputError(f"The expression contains the number {value}; numbers must be finite.")
-            node = self._known_constants[value] = self._node(CONST, len(self.constants), 0)
-            self.constants.append(value)
-        return node
-
-    def variable(self, place: int) -> int:
-        return self._node(VAR, place, 0)
+    def refuse_number(self, value: float) -> NoReturn:
+        raise InputError(f"The expression contains the number {value}; numbers must be finite.")
 
     def unit(self, name: int = 0) -> int:
         """Some fixed number in [-1, 1]. Those of different names are unrelated."""
         return self._node(UNIT, name, 0)
 
-    def number(self, node: int) -> float | None:
-        return self.constants[self.left[node]] if self.op[node] == CONST else None
+    def _sum_of_orders(self, a: int, b: int) -> int:
+        if self.left[a] == self.left[b]:
+            (start, first_stop), (second_start, stop) = sorted(map(self.run_of, (a, b)))
+            if first_stop == second_start:
+                return self._order_sum(self.left[a], start, stop)
+        return self._node(ADD, a, b)
 
-    def unary(self, op: int, a: int) -> int:
-        inner = self.op[a]
-        if op == NEG:
-            if inner == NEG:
-                return self.left[a]
-            if inner == CONST:
-                return self.constant(-self.constants[self.left[a]])
-        elif op in (SQR, ABS) and inner in (NEG, ABS):
-            return self.unary(op, self.left[a])
-        elif op in (AT_MOST, BELOW) and inner == CONST:
-            return ONE if self.constants[self.left[a]] < 0 or (a == ZERO and op == AT_MOST) else ZERO
-        return self._node(op, a, a)
-
-    def binary(self, op: int, a: int, b: int) -> int:
-        if op in (ADD, MUL):
-            if a > b:
-                a, b = b, a
-            if a == ZERO:
-                return b if op == ADD else self._times_zero(b)
-            if op == MUL and a == ONE:
-                return b
-            if op == MUL and a == b:
-                return self.unary(SQR, a)
-            if self.op[a] == ORDER_SUM == self.op[b] and op == ADD and self.left[a] == self.left[b]:
-                (start, first_stop), (second_start, stop) = sorted(map(self.run_of, (a, b)))
-                if first_stop == second_start:
-                    return self._order_sum(self.left[a], start, stop)
-        elif op == SUB:
-            if b == ZERO:
-                return a
-            if a == ZERO:
-                return self.unary(NEG, b)
-        elif op in (MAX, MIN):
-            # A repeated entry would be a tie everywhere, at which no slope can be enclosed.
-            if self._is_entry(op, a, b) or self._is_entry(op, b, a):
-                return max(a, b)
-            if a in self.ranks and b in self.ranks and self.ranks[a][0] == self.ranks[b][0]:
-                return a if (self.ranks[a] > self.ranks[b]) == (op == MAX) else b
-        elif op in (DIV, POW) and b == ONE:
-            return a
-        elif op == POW:
-            if b == ZERO:
-                return ONE
-            exponent = self.number(b)
-            if exponent in (2, 0.5):
-                return self.unary(SQR if exponent == 2 else SQRT, a)
-        elif op == LOGADDEXP and ZERO in (a, b):
-            return self.unary(SOFTPLUS, max(a, b))
-        elif op in (WHEN, UNLESS) and self.op[a] == CONST:
-            return b if (a != ZERO) == (op == WHEN) else ZERO
-        elif op == SELECT and (self.op[a], self.op[b], self.left[a]) != (WHEN, UNLESS, self.left[b]):
-            return self.binary(ADD, a, b)
+    def _extreme(self, op: int, a: int, b: int) -> int:
+        """MAX or MIN. A repeated entry would be a tie everywhere, at which no slope can be enclosed."""
+        if self._is_entry(op, a, b) or self._is_entry(op, b, a):
+            return max(a, b)
+        if a in self.ranks and b in self.ranks and self.ranks[a][0] == self.ranks[b][0]:
+            return a if (self.ranks[a] > self.ranks[b]) == (op == MAX) else b
         return self._node(op, a, b)
 
     def apply(self, op: int, a: int, b: int) -> int:
@@ -277,17 +213,6 @@ class Graph(Nodes):
                 pending += self.left[node], self.right[node]
         return False
 
-    def negative(self, a: int) -> int:
-        return self.unary(NEG, a)
-
-    def fold(self, op: int, nodes: Iterable[int]) -> int:
-        """Combine in pairs, which keeps both the depth and the rounding of a long sum small."""
-        level = list(dict.fromkeys(nodes) if op in (MAX, MIN) else nodes)
-        while len(level) > 1:
-            paired = [self.binary(op, a, b) for a, b in zip(level[::2], level[1::2], strict=False)]
-            level = paired + level[2 * len(paired) :]
-        return level[0] if level else ONE if op == MUL else ZERO
-
     def varying(self, node: int, free: Indices) -> list[int]:
         """The nodes of an expression that the free variables reach, operands first."""
         nodes, first_free = self.tape(node, free).nodes()
@@ -311,5 +236,5 @@ class Graph(Nodes):
 def _rebuilt(*columns: Any) -> Graph:
     """A graph that has copies of these nodes, and nothing else yet."""
     graph = Graph.__new__(Graph)
-    Nodes.__init__(graph, MAX_NODES, *columns)
+    Algebra.__init__(graph, MAX_NODES, *columns)
     return graph

@@ -1,10 +1,10 @@
-"""Exact decompositions of an expression: as a sum of terms, and as the largest of pieces."""
+"""An expression as the largest of pieces, and as the sum of its terms. Both are exact."""
 
 import itertools
 import math
 
-from exotic_minmax._arrays import Floats, Indices
-from exotic_minmax._expression.graph import ONE, Graph
+from exotic_minmax._arrays import Floats
+from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.operations import (
     ABS,
     ADD,
@@ -18,46 +18,6 @@ from exotic_minmax._expression.operations import (
 )
 
 MAX_PIECES = 4096
-
-
-def terms(graph: Graph, node: int, free: Indices) -> tuple[list[tuple[int, int]], int]:
-    """Write node = rest + sum of factor * term, where only the terms depend on the free variables."""
-    key = node, free.tobytes()
-    if key not in graph.known_terms:  # several rules ask in turn
-        graph.known_terms[key] = _terms(graph, node, free)
-    return graph.known_terms[key]
-
-
-def _terms(graph: Graph, node: int, free: Indices) -> tuple[list[tuple[int, int]], int]:
-    varying = graph.varying(node, free)
-    if not varying:
-        return [], node
-    moves, factors = set(varying), {node: ONE}
-    found: list[tuple[int, int]] = []
-    rest: list[int] = []
-
-    def hand_down(operand: int, factor: int) -> None:
-        if operand not in moves:
-            rest.append(graph.binary(MUL, factor, operand))
-        else:
-            factors[operand] = graph.binary(ADD, factors[operand], factor) if operand in factors else factor
-
-    for current in graph.timed(varying[::-1]):
-        if current not in factors:
-            continue
-        op, a, b, factor = graph.op[current], graph.left[current], graph.right[current], factors[current]
-        if op in (ADD, SUB):
-            hand_down(a, factor)
-            hand_down(b, factor if op == ADD else graph.negative(factor))
-        elif op == NEG:
-            hand_down(a, graph.negative(factor))
-        elif op in (MUL, DIV) and b not in moves:
-            hand_down(a, graph.binary(op, factor, b))
-        elif op == MUL and a not in moves:
-            hand_down(b, graph.binary(MUL, factor, a))
-        else:
-            found.append((factor, current))
-    return found[::-1], graph.fold(ADD, rest)
 
 
 def total(graph: Graph, weighted: list[tuple[int, int]]) -> int:

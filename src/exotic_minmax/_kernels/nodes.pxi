@@ -8,19 +8,24 @@ cdef enum:
 
 
 cdef class Nodes:
-    """A subclass defines `check_time` and `check_size`, which may raise.
+    """A subclass says how to fail.
 
-    The first is called now and then, the second before each node past the `limit`.
+    Its `check_time` is called now and then, `check_size` before each node past the `limit`, and `refuse_number` for a
+    constant that is not finite.
     """
 
     cdef readonly array.array op, left, right, constants
     cdef array.array slots  # each holds a node plus 1, or 0; at most half are taken
     cdef Py_ssize_t limit
+    cdef dict numbers  # the node of each constant
 
     def __init__(self, Py_ssize_t limit, op=(), left=(), right=(), constants=()):
         self.op, self.left, self.right = array.array("i", op), array.array("i", left), array.array("i", right)
         self.constants, self.limit = array.array("d", constants), limit
         self.rehash()
+        self.numbers = {
+            self.constants[self.left.data.as_ints[node]]: node for node in range(len(self.op)) if self.op.data.as_ints[node] == CONST
+        }
 
     cdef int rehash(self) except -1:
         cdef Py_ssize_t count = len(self.op), size = FIRST_SLOTS
@@ -47,6 +52,9 @@ cdef class Nodes:
         return self.slots.data.as_ints + k
 
     def _node(self, int op, int left, int right):
+        return self.node(op, left, right)
+
+    cdef int node(self, int op, int left, int right) except -1:
         """The number of the node with these parts; a new one if there is none."""
         cdef int known = self.slot_of(op, left, right)[0]
         if known:
@@ -63,6 +71,40 @@ cdef class Nodes:
         if 2 * count >= len(self.slots):
             self.rehash()
         return count
+
+    cdef inline int op_of(self, int node) except -1:
+        if not 0 <= node < len(self.op):
+            raise IndexError("no such node")
+        return self.op.data.as_ints[node]
+
+    cdef inline int left_of(self, int node) noexcept:
+        """After `op_of`, like the next two."""
+        return self.left.data.as_ints[node]
+
+    cdef inline int right_of(self, int node) noexcept:
+        return self.right.data.as_ints[node]
+
+    cdef inline double value_of(self, int constant) noexcept:
+        return self.constants.data.as_doubles[self.left_of(constant)]
+
+    def constant(self, double value):
+        return self.node_of(value)
+
+    cdef int node_of(self, double value) except -1:
+        if (known := self.numbers.get(value)) is not None:
+            return known
+        if not isfinite(value):
+            self.refuse_number(value)
+        cdef int new = self.node(CONST, len(self.constants), 0)
+        self.constants.append(value)
+        self.numbers[value] = new
+        return new
+
+    def variable(self, int place):
+        return self.node(VAR, place, 0)
+
+    def number(self, int node):
+        return self.value_of(node) if self.op_of(node) == CONST else None
 
     def tape(self, int node, free_variables=np.empty(0, dtype=np.intp)):
         if node > STRIDE:

@@ -36,8 +36,10 @@ class Descents:
     @property
     def leader(self) -> LocalExchange | None:
         """The descent whose decision is most worth a proof."""
-        leader = min(self._unproved, key=lambda descent: _rank(descent.best), default=None)
-        return leader if leader is not None and leader.level < self.bracket.target else None
+        if not self._unproved:
+            return None
+        leader = min(self._unproved, key=lambda descent: _rank(descent.best))
+        return leader if leader.level < self.bracket.target else None
 
     @property
     def aim(self) -> float:

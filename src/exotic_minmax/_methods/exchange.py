@@ -7,6 +7,7 @@ turns: the proof over Y of the leading decision, branch and bound over X, and a 
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._kernels.core import clock
@@ -189,8 +190,9 @@ class Exchange:
     @property
     def best(self) -> Candidate | None:
         """The decision to return: the incumbent, or a better feasible one whose bound is looser."""
-        bracket, incumbent, hopeful = self.bracket, self.bracket.incumbent, self.descents.hopeful
-        if hopeful is None or not hopeful.is_usable or (incumbent is not None and bracket.is_closed):
+        bracket, incumbent = self.bracket, self.bracket.incumbent
+        hopeful = None if incumbent is not None and bracket.is_closed else self.descents.hopeful
+        if hopeful is None or not hopeful.is_usable:
             return incumbent
         if incumbent is None:
             return hopeful
@@ -207,7 +209,7 @@ class Exchange:
             bracket.certify(latest, latest.level - latest.tolerance)
         if best and best.worst < bracket.upper.value and best.excess <= MAX_VIOLATION and not best.guarantee:
             stop = bracket.stop_rule(best.worst, bracket.tolerance_at(best.worst))
-            finish(bracket.prove(best, stop._replace(work=work, deadline=deadline)))
+            finish(bracket.prove(best, replace(stop, work=work, deadline=deadline)))
 
     def wind_up(self, start: Floats | None, seconds: float) -> None:
         """Find a feasible decision if that is quick, and bound it."""

@@ -85,6 +85,9 @@ def result_of(
         remarks.insert(0, f"The decision breaks a for_all constraint by {standing.violation_found:.3g}.")
         remarks[:0] = [] if method == WORST_CASE else ["No feasible decision was found."]
     details["tolerance"] = {"rtol": float(options.rtol), "atol": float(options.atol)}
+    stated = [
+        WorstCase(problem._y.arrange(y + 0.0), weight, sign * f + 0.0) for y, weight, f in standing.cases
+    ]
     return Result(
         ending.status,
         " ".join([ending.message, *remarks]),
@@ -93,10 +96,7 @@ def result_of(
         *signed_bounds(sign, lower.value, upper.value),
         proof=str(weakest(*sides)) if len(sides) == 2 else None,
         x=None if standing.x is None else problem._x.arrange(standing.x + 0.0),
-        worst_cases=tuple(
-            WorstCase(problem._y.arrange(y + 0.0), weight, sign * value + 0.0)
-            for y, weight, value in standing.cases
-        ),
+        worst_cases=tuple(stated),
         violation=_reported_violation(standing.violation.value),
         nit=standing.rounds,
         nfev=standing.evaluations,

@@ -45,7 +45,7 @@ class Rows(NamedTuple):
         return Rows([self.functions[k] for k in indices], self.points.take(indices, 0))
 
 
-@dataclass
+@dataclass(slots=True)
 class Solution:
     """A local solution. The tangents of rows `held` at `touching`, with `weights`, hold it in place."""
 

@@ -129,7 +129,11 @@ class Region:
 
     def lengths_at(self, point: Floats) -> Floats:
         """A length for each variable over which things may change, near a point."""
-        return np.minimum(np.where(self.upper > self.lower, self.upper - self.lower, 1), 1 + np.abs(point))
+        return np.minimum(self._widths, 1 + np.abs(point))
+
+    @cached_property
+    def _widths(self) -> Floats:
+        return np.where(self.moving, self.upper - self.lower, 1)
 
     @cached_property
     def centre(self) -> Floats:

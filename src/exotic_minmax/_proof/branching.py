@@ -1,7 +1,8 @@
 """The global minimum of a finite program: our branch and bound, in turns with SCIP where that is slow."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -31,7 +32,8 @@ _LAST_SECONDS = (
 )
 
 
-class Minimum(NamedTuple):
+@dataclass(slots=True)
+class Minimum:
     bound: Bound
     point: Floats | None  # the best one found, on the region's variables
     value: float  # NaN if the objective is undefined there

@@ -3,6 +3,7 @@
 import functools
 import math
 from array import array
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ class Code(NamedTuple):
     constants: "array[float]"
 
 
-class Formulation(NamedTuple):
+@dataclass(slots=True)
+class Formulation:
     """Its variables are those of the region that can move and that some function reads."""
 
     code: Code

@@ -5,7 +5,7 @@ import os
 import pickle
 import threading
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
@@ -77,7 +77,7 @@ class Lanes:
             from concurrent.futures import ThreadPoolExecutor
 
             code = copy.deepcopy(form.code)  # the graph's own arrays move as it grows
-            self._search = form._replace(code=code), rows, refuting
+            self._search = replace(form, code=code), rows, refuting
             self._executor = ThreadPoolExecutor(cores_for(workers))
 
     def start(self, parcel: Parcel, width: int) -> Batch:

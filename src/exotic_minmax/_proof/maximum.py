@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import has_curvature
@@ -17,7 +17,8 @@ from exotic_minmax._proof.slices import Resumable, StopRule
 _GRACE_SECONDS = 0.1
 
 
-class Maximum(NamedTuple):
+@dataclass(slots=True)
+class Maximum:
     bound: Bound
     point: Floats  # all of v, at the best point found
     value: float

@@ -1,6 +1,5 @@
 """Make a set ready for use: bound it, find a point in it, sample it, and prove that points belong to it."""
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -316,33 +315,37 @@ class Domain:
     """A whole set: its regions that are not proved empty."""
 
     def __init__(self, graph: Graph, regions: list[Region], width: int, deadline: float) -> None:
-        every = [Component(graph, region, width, deadline) for region in regions]
-        self.components = [component for component in every if not component.empty]
-        self.basis = weakest(*(component.basis for component in every))
-        self.places = regions[0].places
-        boxes = [component.region for component in self.components or every]
-        self.lower = functools.reduce(np.minimum, [box.lower for box in boxes])
-        self.upper = functools.reduce(np.maximum, [box.upper for box in boxes])
-        self.is_bounded = all(box.is_bounded for box in boxes)
-
-    @cached_property
-    def anchor(self) -> Floats | None:
-        return next((component.anchor for component in self.components if component.anchor is not None), None)
+        self.components: list[Component] = []
+        self.places, self.basis = regions[0].places, INTERVAL
+        self.anchor: Floats | None = None
+        boxes = []
+        for region in regions:
+            component = Component(graph, region, width, deadline)
+            self.basis = weakest(self.basis, component.basis)
+            boxes.append(component.region)
+            if not component.empty:
+                self.components.append(component)
+                self.anchor = component.anchor if self.anchor is None else self.anchor
+        first, *others = [component.region for component in self.components] or boxes
+        self.lower, self.upper, self.is_bounded = first.lower, first.upper, first.is_bounded
+        for box in others:
+            self.lower, self.upper = np.minimum(self.lower, box.lower), np.maximum(self.upper, box.upper)
+            self.is_bounded &= box.is_bounded
 
     @cached_property
     def anchor_basis(self) -> Basis:
         """The basis on which the set has a point at all."""
-        anchors = (own for own in self.components if own.anchor is not None)
-        return (
-            INTERVAL
-            if any(own.region.is_box or not own.tapes or own.excess(own.start) <= 0 for own in anchors)
-            else SOLVER
-        )
+        for own in self.components:
+            if own.anchor is not None and (own.region.is_box or not own.tapes or own.excess(own.anchor) <= 0):
+                return INTERVAL
+        return SOLVER
 
     @cached_property
     def is_thin(self) -> bool:
         """May it have a part whose points are met only to rounding?"""
-        regions = (own.region for own in self.components if not own.region.discrete.all())
+        regions = [
+            own.region for own in self.components if own.region.conditions and not own.region.discrete.all()
+        ]
         has_equality = any(equal for region in regions for _, equal in region.conditions)
         return has_equality or self.anchor_basis is not INTERVAL
 

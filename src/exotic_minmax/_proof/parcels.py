@@ -1,6 +1,7 @@
 """A parcel is a few boxes and an amount of work. Its outcome is the same wherever it is run."""
 
 import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from exotic_minmax._arrays import Floats
@@ -19,13 +20,15 @@ class Steering(NamedTuple):
     target: float
 
 
-class Parcel(NamedTuple):
+@dataclass(slots=True)
+class Parcel:
     boxes: BoxQueue
     steering: Steering
     work: float
 
 
-class Outcome(NamedTuple):
+@dataclass(slots=True)
+class Outcome:
     boxes: BoxQueue  # those that are left, and the floor
     steering: Steering
     point: Floats | None  # a better one
@@ -35,7 +38,8 @@ class Outcome(NamedTuple):
 
 def run_in_place(brancher: Brancher, parcel: Parcel, deadline: float, hint: Floats | None = None) -> Outcome:
     """A hint is tried first. Without work, that is all."""
-    (boxes, steering, work), best, before = parcel, brancher.incumbent, brancher.boxes
+    boxes, steering, work = parcel.boxes, parcel.steering, parcel.work
+    best, before = brancher.incumbent, brancher.boxes
     best.value, best.threshold, best.gap, best.share, best.target = steering
     if hint is not None:
         best.offer(hint)
@@ -59,4 +63,4 @@ def run(brancher: Brancher, parcel: Parcel, deadline: float = math.inf) -> Outco
     """The parcel keeps its boxes, for the case that the outcome is lost or not wanted."""
     boxes = BoxQueue(parcel.boxes.length, parcel.boxes.capacity)
     boxes.add(parcel.boxes)
-    return run_in_place(brancher, parcel._replace(boxes=boxes), deadline)
+    return run_in_place(brancher, replace(parcel, boxes=boxes), deadline)

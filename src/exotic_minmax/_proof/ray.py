@@ -7,6 +7,7 @@ the edge of the number range, and its drops do not die away.
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -96,7 +97,7 @@ def _worst_case(
         ]
         if function == 0:
             size = abs(instance.value_at(x, hints[0][1]))
-            stop = stop._replace(target=-math.inf, gap=1e-6 * size if size < math.inf else 0.0, share=0.0)
+            stop = replace(stop, target=-math.inf, gap=1e-6 * size if size < math.inf else 0.0, share=0.0)
         bound, maxima = yield from prover.maximize(function, x, hints, stop)
         upper = bound.value
         is_undefined = any(math.isnan(found.value) for found in maxima.values())

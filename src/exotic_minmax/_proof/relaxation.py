@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -109,7 +110,7 @@ class Relaxation:
             self._global = yield from self._global_master(scenarios, stop, best)
         self._target, self._basis = stop.target, weakest(self._basis, *set(scenarios.bases))
         if not self._global.region.is_bounded:
-            stop = stop._replace(work=min(stop.work, _WORK_WITHOUT_BOUNDS))
+            stop = replace(stop, work=min(stop.work, _WORK_WITHOUT_BOUNDS))
         solver, rows = self._global.solver, self._global.rows(scenarios.rows, self.policies)
         found = yield from after_each(
             solver.refute(rows, stop, self.component.start),

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Generator
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
 
 T = TypeVar("T")
 
 
-class Slice(NamedTuple):
+@dataclass(slots=True)
+class Slice:
     """Work is counted and not timed, so that the same call takes the same turns on any machine."""
 
     work: float  # in arithmetic operations, roughly; a core does about 1e9 a second
@@ -41,7 +43,8 @@ def at_once(value: T) -> Resumable[T]:
     return value
 
 
-class StopRule(NamedTuple):
+@dataclass(slots=True)
+class StopRule:
     """When a bound is good enough: once it reaches `target`, or lies within `gap` of the best value found.
 
     If that value is already past the target, the gap grows by `share` of the overshoot. A search also stops

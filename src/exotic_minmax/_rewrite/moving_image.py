@@ -15,7 +15,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.graph import ONE, ZERO, Graph
 from exotic_minmax._expression.operations import ABS, ADD, DIV, MAX, MIN, MUL, NEG, POW, SQR, SQRT, SUB, VAR
-from exotic_minmax._expression.structure import pieces, terms, total
+from exotic_minmax._expression.structure import pieces, total
 from exotic_minmax._model.region import Condition, Region
 
 
@@ -104,7 +104,7 @@ class _Builder:
     def _difference(self, a: int, b: int) -> int:
         """a - b without the terms that cancel, as a centre does between the two ends of an interval."""
         graph = self.graph
-        found, rest = terms(graph, graph.binary(SUB, a, b), self.decisions)
+        found, rest = graph.terms(graph.binary(SUB, a, b), self.decisions)
         kept = [(factor, term) for factor, term in found if self._enclosure(factor) != (0, 0)]
         return graph.binary(SUB, a, b) if kept == found else graph.binary(ADD, total(graph, kept), rest)
 
@@ -128,7 +128,7 @@ class _Builder:
     def _end(self, node: int, places: Indices) -> tuple[int, int, int] | None:
         """(place, 1, b) if node <= 0 says y[place] <= b(x); with -1 for >=; (0, 0, node) if it has no y."""
         graph = self.graph
-        found, rest = terms(graph, node, places)
+        found, rest = graph.terms(node, places)
         if not found:
             return 0, 0, node
         (factor, term), *others = found
@@ -222,7 +222,7 @@ class _Builder:
         That is so at r = 0 too, once those t are bounded: a u other than 0 with N(u) <= 0 would give a ray.
         """
         graph = self.graph
-        found, rest = terms(graph, node, places)
+        found, rest = graph.terms(node, places)
         norm, level = total(graph, found), _negated(graph, rest)
         order = None if graph.tape(norm, self.decisions).inputs() else _order(graph, norm, places)
         if order not in (1, 2):
@@ -239,9 +239,9 @@ class _Builder:
     def _fixed_shape(self, places: Indices, conditions: list[Condition]) -> Region:
         graph, size, start = self.graph, len(places), int(places[0])
         box = Region(places, -np.ones(size), np.ones(size), np.zeros(size, dtype=bool))
-        found, rest = terms(graph, conditions[0][0], places)
+        found, rest = graph.terms(conditions[0][0], places)
         if len(found) == 1 and found[0][0] == ONE and graph.op[found[0][1]] == SQRT:
-            found, inner_rest = terms(graph, graph.left[found[0][1]], places)
+            found, inner_rest = graph.terms(graph.left[found[0][1]], places)
             rest = rest if inner_rest == ZERO else ZERO
         squares = {(ONE, graph.unary(SQR, graph.variable(place))) for place in places.tolist()}
         is_ball = set(found) == squares and graph.number(rest) == -1 and [c[1] for c in conditions] == [False]

@@ -16,7 +16,6 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import CONVEX, Curvature, degree
 from exotic_minmax._expression.graph import ONE, ZERO, Graph
 from exotic_minmax._expression.operations import ABS, ADD, DIV, MAX, MIN, SUB, VAR
-from exotic_minmax._expression.structure import terms
 from exotic_minmax._model.region import Condition, Region
 
 
@@ -52,7 +51,7 @@ class MovingRegion:
         """Where the factor is 0 the solution is not finite, and so it breaks the entry's bounds."""
         graph, equation, choices = self.graph, self.reduced(equation), []
         for j in np.flatnonzero(self.is_free).tolist():
-            found, rest = terms(graph, equation, self.region.places[j : j + 1])
+            found, rest = graph.terms(equation, self.region.places[j : j + 1])
             if len(found) == 1 and graph.op[found[0][1]] == VAR:
                 choices.append((graph.number(found[0][0]) is None, j, *found[0], rest))
         if not choices:

@@ -6,7 +6,6 @@ from exotic_minmax._arrays import Indices
 from exotic_minmax._expression.curvature import degree
 from exotic_minmax._expression.graph import ONE, Graph
 from exotic_minmax._expression.operations import ADD, DIV, MUL, POW
-from exotic_minmax._expression.structure import terms
 
 _DEEPEST = 4  # ratios within ratios
 
@@ -20,7 +19,7 @@ def as_ratio(graph: Graph, node: int, free: Indices, depth: int = _DEEPEST) -> R
     """Both parts are affine in the free variables. An affine expression stands over ONE."""
     if degree(graph, node, free) <= 1:
         return Ratio(node, ONE)
-    weighted, rest = terms(graph, node, free)
+    weighted, rest = graph.terms(node, free)
     whole = Ratio(rest, ONE)
     for factor, term in weighted:
         part = _of_term(graph, term, free, depth - 1) if depth else None

@@ -2,7 +2,8 @@
 
 import math
 import operator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from exotic_minmax._proof.maximum import Maximum
 from exotic_minmax._search.peaks import Samples, Search
 
 
-class Peak(NamedTuple):
+@dataclass(slots=True)
+class Peak:
     value: float
     piece: int
     y: Floats

@@ -3,6 +3,7 @@
 import enum
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -172,7 +173,7 @@ class LocalExchange:
         if followed.outcome not in (CONFLICTING, UNDEFINED):
             for k in set(followed.held) & set(range(len(peaks))):
                 function, peak = peaks[k]
-                separation.add(self.scenarios, function, peak._replace(y=followed.rows.points[k, len(x) :]))
+                separation.add(self.scenarios, function, replace(peak, y=followed.rows.points[k, len(x) :]))
             self.visit(followed.x)
         self._failed_follows = 0 if followed.outcome == SOLVED else 2 * self._failed_follows + 3
 

@@ -14,7 +14,6 @@ from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.curvature import degree
 from exotic_minmax._expression.graph import ONE, ZERO, Graph
 from exotic_minmax._expression.operations import ADD, MUL, SELECT
-from exotic_minmax._expression.structure import terms
 from exotic_minmax._kernels.core import PeakFinder, clock, node_values_at
 from exotic_minmax._model.program import climber_for
 from exotic_minmax._model.region import Region
@@ -59,7 +58,7 @@ def remez_start(convexity: Convexity) -> Levelled | None:
 
 def _affine_parts(graph: Graph, node: int, places: Indices) -> dict[int, int]:
     """The factor of each variable, and of ONE, also through choices."""
-    weighted, rest = terms(graph, node, places)
+    weighted, rest = graph.terms(node, places)
     parts = {ONE: rest}
     for factor, term in weighted:
         inner = {term: ONE}

@@ -125,10 +125,10 @@ class Separation:
         added = 0
         for function, peaks in enumerate(candidate.peaks):
             first, is_split, floor = self._firsts[function], self._split[function], 0 if function else level
-            for value, piece, y, search in peaks[: 2 * self.nx + 6]:
-                if value <= floor:
+            for peak in peaks[: 2 * self.nx + 6]:
+                if peak.value <= floor:
                     break
-                added += scenarios.add_near(first + piece * is_split, search.component, y)
+                added += scenarios.add_near(first + peak.piece * is_split, peak.search.component, peak.y)
         return added
 
     def add_everywhere(self, scenarios: Scenarios, y: Member | None) -> None:

@@ -127,6 +127,7 @@ class Named(Product):
     def __init__(self, sets: Mapping[str, Set]) -> None:
         super().__init__(*sets.values())
         self.names = list(sets)
+        self._named_runs = [(name, *part) for name, part in zip(self.names, self._runs, strict=True)]
 
     def __repr__(self) -> str:
         return ", ".join(f"{printable(name)} in {member!r}" for name, member in self._leaves(""))
@@ -135,7 +136,7 @@ class Named(Product):
         return super()._entries([value[name] for name in self.names])
 
     def _arrange(self, flat: Any) -> Any:
-        return dict(zip(self.names, super()._arrange(flat), strict=True))
+        return {name: member._arrange(flat[run]) for name, member, run in self._named_runs}
 
     def _leaves(self, name: str) -> Iterator[tuple[str, Set]]:
         yield from zip(self.names, self.sets, strict=True)

@@ -9,7 +9,7 @@ from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.operations import VAR
-from exotic_minmax._expression.structure import terms, total
+from exotic_minmax._expression.structure import total
 from exotic_minmax._kernels.core import clock, sum_range
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, combined
@@ -49,7 +49,7 @@ def independent_blocks(planner: Planner, node: int, region: Region) -> Prover | 
     ):
         return None
     graph, groups = planner.graph, _Groups()
-    weighted, rest = terms(graph, node, region.places)
+    weighted, rest = graph.terms(node, region.places)
     degree_of = degrees(graph, node, region.places)
     if degree_of[node] <= 1 and region.is_box:
         return None  # one tangent bounds it exactly

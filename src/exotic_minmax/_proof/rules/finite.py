@@ -87,7 +87,7 @@ class _EachRow(_Finite):
             point = v.copy()
             point[self.run] = row
             found = [best_of([*found, (yield from self.prover.maximize(point, stop))])]
-            stop = stop._replace(target=max(stop.target, found[0].value))
+            stop = replace(stop, target=max(stop.target, found[0].value))
         return found[0]
 
 

@@ -17,7 +17,7 @@ from exotic_minmax._arrays import Floats, Indices
 from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import ZERO, Graph
 from exotic_minmax._expression.operations import ADD, CONST, DIV, MUL, NEG, SUB, VAR
-from exotic_minmax._expression.structure import terms, total
+from exotic_minmax._expression.structure import total
 from exotic_minmax._kernels.core import clipped, inner_product, joined, misfit, repeated
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Maximum, Planner, Prover, combined, moved
@@ -37,7 +37,7 @@ def linear_forms(planner: Planner, node: int, region: Region) -> Prover | None:
     degree_of = degrees(graph, node, places)
     if degree_of[node] <= 1:
         return None
-    weighted, rest = terms(graph, node, places)
+    weighted, rest = graph.terms(node, places)
     if sum(degree_of[term] <= 1 for _, term in weighted) > 1:  # the affine terms of a sum make one form
         affine = total(graph, [pair for pair in weighted if degree_of[pair[1]] <= 1])
         curved = total(graph, [pair for pair in weighted if degree_of[pair[1]] > 1])
@@ -76,7 +76,7 @@ def _proportional_columns(
     rows: dict[tuple[int, tuple[int, ...]], dict[int, float]] = defaultdict(dict)
     expanded: dict[int, Polynomial] = {}
     for form in forms:
-        for factor, term in terms(graph, form, places)[0]:
+        for factor, term in graph.terms(form, places)[0]:
             if graph.op[term] != VAR:
                 return []
             if (j := column_of.get(graph.left[term])) is not None:

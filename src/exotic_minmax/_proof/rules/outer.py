@@ -1,10 +1,11 @@
 """Rules for the outermost operation: the maximum passes through max, abs and rising functions."""
 
 import math
+from dataclasses import replace
 
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.operations import ABS, FUNCTIONS, SQR, SQRT
-from exotic_minmax._expression.structure import pieces, terms
+from exotic_minmax._expression.structure import pieces
 from exotic_minmax._kernels.core import apply_to_range
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, combined
@@ -47,7 +48,7 @@ class Largest:
         for prover in self.provers:
             found.append((yield from prover.maximize(v, stop)))
             if found[-1].value > stop.target:
-                stop = stop._replace(target=found[-1].value)
+                stop = replace(stop, target=found[-1].value)
         return best_of(found)
 
 
@@ -61,7 +62,7 @@ def outer_monotone(planner: Planner, node: int, region: Region) -> Prover | None
     if region.size < 3 or planner.assume_concave:
         return None
     graph = planner.graph
-    weighted, rest = terms(graph, node, region.places)
+    weighted, rest = graph.terms(node, region.places)
     if len(weighted) != 1:
         return None
     factor, term = weighted[0]
@@ -97,7 +98,8 @@ class _Monotone:
         target = inner_level(stop.target - 1e-14 * (abs(stop.target) + abs(rest)))  # the way back rounds up
         found = yield from self.prover.maximize(
             v,
-            stop._replace(
+            replace(
+                stop,
                 target=-math.inf if math.isnan(target) else target,
                 gap=gap if 0 <= gap < math.inf else 0.0,
             ),

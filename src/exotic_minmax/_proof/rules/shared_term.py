@@ -12,7 +12,7 @@ from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._expression.operations import ADD, MUL, VAR
-from exotic_minmax._expression.structure import terms, total
+from exotic_minmax._expression.structure import total
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.bound import NO_UPPER
 from exotic_minmax._proof.maximum import Maximum, Planner, Prover, combined, moved
@@ -34,7 +34,7 @@ def shared_term(planner: Planner, node: int, region: Region) -> Prover | None:
     for form in dict.fromkeys(_core(graph, k, degree_of) for k in read if degree_of.get(k) == 1):
         if graph.op[form] == VAR:
             return None
-        weighted, rests[form] = terms(graph, form, region.places)
+        weighted, rests[form] = graph.terms(form, region.places)
         shared = shared or sorted(weighted)
         if sorted(weighted) != shared:
             return None
@@ -74,7 +74,7 @@ class _Shared:
     def maximize(self, v: Floats, stop: StopRule) -> Resumable[Maximum]:
         self.planner.used["shared term"] = None
         lo, hi = self.region.enclosure(self.form, v)
-        exact, ends = stop._replace(target=-math.inf, gap=_FORM_GAP * max(-lo, hi), share=0.0), []
+        exact, ends = replace(stop, target=-math.inf, gap=_FORM_GAP * max(-lo, hi), share=0.0), []
         for prover in self.ends:
             ends.append((yield from prover.maximize(v, exact)))
         least = -ends[0].bound.value

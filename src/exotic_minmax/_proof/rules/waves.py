@@ -14,7 +14,7 @@ from exotic_minmax._arrays import Flags, Floats, Indices
 from exotic_minmax._expression.curvature import degrees
 from exotic_minmax._expression.graph import ZERO, Graph
 from exotic_minmax._expression.operations import ADD, COS, DIV, MUL, NEG, SIN, SUB
-from exotic_minmax._expression.structure import terms, total
+from exotic_minmax._expression.structure import total
 from exotic_minmax._kernels.core import Expander, Monomials, cell_maxima, clock, wave_polynomials
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof.maximum import Deferred, Maximum, Planner, Prover, moved
@@ -70,7 +70,7 @@ class _Sum:
     """The waves of one linear combination, and the `others` of its terms."""
 
     def __init__(self, graph: Graph, node: int, region: Region, waves: set[int]) -> None:
-        weighted, rest = terms(graph, node, region.places)
+        weighted, rest = graph.terms(node, region.places)
         self.others = graph.binary(
             ADD, total(graph, [pair for pair in weighted if pair[1] not in waves]), rest
         )
@@ -152,7 +152,7 @@ class _Cells:
             if len(cells) > _MOST_CELLS:
                 break
         for run in np.split(cells, np.flatnonzero(cells[1:, 0] != cells[:-1, 1]) + 1) if len(cells) else ():
-            stop = stop._replace(target=max(stop.target, best.value))
+            stop = replace(stop, target=max(stop.target, best.value))
             best = best_of([best, (yield from self._by_other_rules(run[0, 0], run[-1, 1], v, stop))])
         return best
 
@@ -172,7 +172,7 @@ class _Cells:
             rounding = np.nan_to_num(self._models(tiny, waves, v, math.inf, 0.0)[2], posinf=0)
             is_open[is_open] = ~(uppers[is_open] <= best.value + _ROUNDINGS * rounding)
         settled = at_most(float(uppers[~is_open].max(initial=-math.inf)))
-        return best._replace(bound=best.bound.either(settled)), is_open
+        return replace(best, bound=best.bound.either(settled)), is_open
 
     def _models(
         self, cells: Floats, waves: list[Floats], v: Floats, enough: float, accuracy: float
