@@ -2,11 +2,13 @@
 
     python benchmarks/parallel.py [--workers N] [--repeats R]
 
-Each figure is the median of the repeats. Run it on a quiet machine.
+Each figure is the median of the repeats, with their range. Within a repeat, one thread is timed before and
+after the others. Solves at once show what the machine's cores can give. All brackets must be identical.
 """
 
 import argparse
 import statistics
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -38,12 +40,20 @@ def network() -> em.Problem:
 PROBLEMS = {"ridges": ridges, "network": network}
 
 
-def timed(problem: em.Problem, workers: object, repeats: int) -> tuple[float, tuple[float, float]]:
-    results = [em.solve(problem, workers=workers, time_limit=120) for _ in range(repeats)]
-    brackets = {(result.lower, result.upper) for result in results}
-    if len(brackets) > 1 or any(result.status != "optimal" for result in results):
+def speeds(problem: em.Problem, count: int, client: object) -> list[float]:
+    """Seconds on one thread; then the speed on more, on the cluster, and of as many solves at once."""
+
+    def solve(workers):
+        return em.solve(problem, workers=workers, time_limit=120)
+
+    first, threads, cluster, last = map(solve, (1, count, client, 1))
+    with ThreadPoolExecutor(count) as pool:
+        separate = list(pool.map(solve, [1] * count))
+    results = [first, threads, cluster, last, *separate]
+    if len({(r.lower, r.upper) for r in results}) > 1 or any(r.status != "optimal" for r in results):
         raise SystemExit(f"The runs differ, or did not finish: {results}")
-    return statistics.median(result.seconds for result in results), brackets.pop()
+    alone, each = (first.seconds + last.seconds) / 2, statistics.mean(r.seconds for r in separate) / count
+    return [alone, alone / threads.seconds, alone / cluster.seconds, alone / each]
 
 
 def main() -> None:
@@ -51,21 +61,26 @@ def main() -> None:
 
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
     arguments = parser.parse_args()
-    count, repeats = arguments.workers, arguments.repeats
-    print(
-        f"{'problem':10}{'1 thread':>10}{f'{count} threads':>20}{f'{count} Dask workers':>20}  same bracket"
+    count = arguments.workers
+    headings = (
+        "seconds on 1 thread",
+        f"{count} threads",
+        f"{count} Dask workers",
+        f"{count} solves at once",
     )
-    for name in arguments.problems:
-        problem = PROBLEMS[name]()
-        alone, threads = timed(problem, 1, repeats), timed(problem, count, repeats)
-        options = {"n_workers": count, "threads_per_worker": 1, "dashboard_address": None}
-        with LocalCluster(**options) as cluster, Client(cluster) as client:
-            cluster_run = timed(problem, client, repeats)
-        figures = "".join(f"{f'{t:.2f} s, {alone[0] / t:.2f}x':>20}" for t, _ in (threads, cluster_run))
-        print(f"{name:10}{alone[0]:8.2f} s{figures}  {alone[1] == threads[1] == cluster_run[1]}", flush=True)
+    print(f"{'problem':10}" + "".join(f"{heading:>22}" for heading in headings))
+    options = {"n_workers": count, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        for name in arguments.problems:
+            repeats = [speeds(PROBLEMS[name](), count, client) for _ in range(arguments.repeats)]
+            cells = (
+                f"{statistics.median(own):.2f} ({min(own):.2f} to {max(own):.2f})"
+                for own in zip(*repeats, strict=True)
+            )
+            print(f"{name:10}" + "".join(f"{cell:>22}" for cell in cells), flush=True)
 
 
 if __name__ == "__main__":

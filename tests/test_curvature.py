@@ -1,6 +1,7 @@
 """A shown curvature is never contradicted, standard forms are shown, and decompositions are exact."""
 
 import itertools
+import pickle
 from fractions import Fraction
 
 import mpmath as mp
@@ -9,7 +10,7 @@ import pytest
 from random_expressions import ALL, build, in_mpmath, in_numpy, points_in, random_box, random_expression
 
 import exotic_minmax as em
-from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degree
+from exotic_minmax._expression.curvature import CONCAVE, CONVEX, Curvature, degree, has_curvature
 from exotic_minmax._expression.definite import is_semidefinite
 from exotic_minmax._expression.graph import Graph, OutOfTime
 from exotic_minmax._expression.operations import ADD
@@ -17,6 +18,7 @@ from exotic_minmax._expression.structure import pieces, total
 
 X, Y, P = ("var", 0), ("var", 1), ("var", 2)  # P is a parameter
 FREE = np.arange(2)
+POLYNOMIAL = ("add", "subtract", "multiply", "square", "negative")
 BENT = (
     "add",
     "add",
@@ -179,6 +181,41 @@ def test_a_long_analysis_stops_at_its_deadline_and_leaves_the_graph_whole():
         with pytest.raises(OutOfTime), graph.until(-np.inf), graph.until(np.inf):
             analysis()
         assert analysis()
+
+
+def check_quick_answers(rng):
+    """Returns whether a curvature was shown. The quick answers must lose none, and add no false one."""
+    expression = random_expression(rng, 3, rng.integers(2, 5), BENT if rng.random() < 0.5 else POLYNOMIAL)
+    (lower, upper), graph = random_box(rng, 3), Graph()
+    node = build(graph, expression)
+    with np.errstate(all="ignore"):
+        quick = [has_curvature(graph, node, FREE, lower, upper, wanted) for wanted in (CONVEX, CONCAVE)]
+    for sign, is_shown, by_rules in zip((1, -1), quick, shown(expression, lower, upper), strict=True):
+        assert is_shown or not by_rules, (expression, lower, upper)
+        if is_shown:
+            check_chords(rng, expression, lower, upper, sign)
+    return quick[0] != quick[1]
+
+
+def test_quick_answers_agree_with_the_rules_and_with_chords():
+    rng = np.random.default_rng(0)
+    assert sum(check_quick_answers(rng) for _ in range(600)) > 80
+
+
+@pytest.mark.parametrize("ratio", [3.0, 0.1, 7.3, 1 / 3])
+def test_rounding_along_a_flat_chord_does_not_refute_convexity(ratio):
+    graph = Graph()
+    node = build(graph, ("absolute", ("subtract", X, ("multiply", ratio, Y))))
+    assert has_curvature(graph, node, FREE, np.zeros(3), np.array([ratio, 1, 1]), CONVEX)
+
+
+def test_equal_nodes_are_one_in_a_graph_and_in_its_copies():
+    rng, graph = np.random.default_rng(0), Graph()
+    expressions = [random_expression(rng, 3, 5) for _ in range(400)]
+    nodes, size = [build(graph, expression) for expression in expressions], len(graph.op)
+    assert len(set(zip(graph.op, graph.left, graph.right, strict=True))) == size > 1000
+    for twin in (graph, graph.copy(), pickle.loads(pickle.dumps(graph))):
+        assert [build(twin, expression) for expression in expressions] == nodes and len(twin.op) == size
 
 
 def check_decompositions(rng):

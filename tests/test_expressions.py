@@ -91,6 +91,7 @@ def test_loaded_problems_pickle_and_copy(load, clone):
     problem = load(f'minimize = "{deep}**2 + w"\nconstraints = "x >= 1; x <= 2"\n{SCALARS}[let]\nw = "y"')
     assert problem.f({"x": 2}, {"y": 1}) == clone(problem).f({"x": 2}, {"y": 1}) == 5
     assert em.solve(clone(problem)).value == pytest.approx(2)
+    assert em.solve(problem).value == em.solve(clone(problem)).value  # also once it has been solved
 
 
 @pytest.mark.parametrize(

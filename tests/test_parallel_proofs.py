@@ -12,7 +12,7 @@ from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.graph import Graph
 from exotic_minmax._model.program import Program
 from exotic_minmax._model.region import Region
-from exotic_minmax._proof import box_search, lanes
+from exotic_minmax._proof import box_search, lanes, parcels
 from exotic_minmax._proof.branching import GlobalSolver
 from exotic_minmax._proof.slices import StopRule, finish
 
@@ -99,3 +99,27 @@ def test_a_refutation_that_is_abandoned_loses_no_box():
         next(steps), next(steps)
         assert solver.bound.value < stop.target
     assert stop.target <= finish(solver.refute(rows, stop, np.zeros(3))).bound.value <= -0.25
+
+
+def test_past_its_deadline_a_search_takes_in_one_more_parcel_at_most(monkeypatch):
+    solver, late = ridges(), []
+    deadline = box_search.clock() + 1e6
+    steps = solver.minimize(
+        solver.program.all_rows(np.zeros(3)),
+        StopRule(math.inf, 1e-9, deadline=deadline, workers=1),
+        np.zeros(3),
+    )
+    next(steps), next(steps)
+    monkeypatch.setattr(box_search, "_SLICE_WORK", 1e8)
+    monkeypatch.setattr(box_search, "clock", lambda: deadline + 1)
+    monkeypatch.setattr(box_search, "run", lambda *given: late.append(given) or parcels.run(*given))
+    next(steps)
+    assert len(late) == 1
+
+
+def test_a_search_that_has_missed_its_target_gives_up_with_a_true_bound(monkeypatch):
+    monkeypatch.setattr(box_search, "_WORK_AFTER_A_MISS", 1e7)
+    solver = ridges()
+    stop = StopRule(-0.2499999, 0.0, share=0.25, workers=1)
+    found = finish(solver.minimize(solver.program.all_rows(np.zeros(3)), stop, np.zeros(3)))
+    assert found.bound.value < -0.2501 and found.value == pytest.approx(-0.25, abs=1e-6)

@@ -13,9 +13,12 @@ cdef void add_tape_hessian(Tape tape, double factor, double* hessian) noexcept n
         if op >= ORDER_SUM:
             continue
         slopes(op, w[a], w[b], w[i], b >= tape.first_free, local, local + 1)
-        enclose_bends(op, checked(w[a], w[a]), checked(w[b], w[b]), checked(w[i], w[i]), b >= tape.first_free, bends)
-        for k in range(3):
-            local[2 + k] = tape.adjoints[i] * bends[k].lo if isfinite(bends[k].hi - bends[k].lo) else 0
+        if op <= MUL:
+            local[2], local[3], local[4] = 0, tape.adjoints[i] if op == MUL else 0, 0
+        else:
+            enclose_bends(op, checked(w[a], w[a]), checked(w[b], w[b]), checked(w[i], w[i]), b >= tape.first_free, bends)
+            for k in range(3):
+                local[2 + k] = tape.adjoints[i] * bends[k].lo if isfinite(bends[k].hi - bends[k].lo) else 0
         for k in range(5 if tape.has_tests else 0):  # a branch that is not taken may be undefined
             local[k] = local[k] if isfinite(local[k]) else 0
     for seed in range(tape.first_free, tape.first_varying):

@@ -108,6 +108,16 @@ cdef class Shape:
             y[j] = clamp(y[j], self.lower[j], self.upper[j])
         return out
 
+    def has_room_at(self, point):
+        """Is some continuous variable strictly between its bounds?"""
+        cdef ndarray given = floats(point, 1)
+        cdef const double* y = vector(given, self.n)
+        cdef int j
+        for j in range(self.n):
+            if self.lower[j] < y[j] < self.upper[j] and not self.fixed[j]:
+                return True
+        return False
+
     def projection(self, point):
         cdef ndarray given = floats(point, 1), out = as_array(vector(given, self.n), self.n)
         self.project(data(out))

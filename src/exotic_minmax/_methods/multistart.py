@@ -15,6 +15,7 @@ from exotic_minmax._search.starts import next_start
 
 _PATIENCE = 5e8  # the work without a better decision, after which a run that can prove nothing more ends
 _NEW_BASIN = 0.02  # the progress that a local optimum counts for, if it is unlike those before
+_HOPE = 5e8  # that fades once the idle work passes this, plus the work that the best decision took
 _SAME_LEVEL = 1e-3  # relative
 _START_WORK = 4e5  # what a start costs besides its rounds
 
@@ -26,7 +27,7 @@ class Multistart:
         self._most_rounds, self._most_scenarios = 30 + 5 * nx, 8 + 4 * nx
         self._binding: deque[tuple[int, Member]] = deque(maxlen=self._most_scenarios)  # at the latest optima
         self._levels: list[float] = []
-        self._idle_work = 0.0
+        self._idle_work = self._useful_work = 0.0  # since the last better decision, and before it
 
     @property
     def is_exhausted(self) -> bool:
@@ -57,12 +58,12 @@ class Multistart:
     def _progress(self, descent: LocalExchange) -> float:
         self._binding.extend(descent.binding_scenarios())
         if self.descents.offer(descent):
-            self._idle_work = 0.0
+            self._idle_work, self._useful_work = 0.0, self._useful_work + self._idle_work
             return 1.0
         if np.isclose(descent.level, self._levels, rtol=_SAME_LEVEL, atol=0).any():
             return 0.0
         self._levels.append(descent.level)
-        return _NEW_BASIN
+        return _NEW_BASIN / (1 + self._idle_work / (_HOPE + self._useful_work)) ** 2
 
 
 def _distance(component: Component, point: Floats) -> float:

@@ -47,6 +47,7 @@ class Run:
         self.deadline = self.started + limit
         self.analysis_deadline = max(self.deadline, self.started + _ANALYSIS_SECONDS)
         self.hard_deadline = self.analysis_deadline + _OVERTIME
+        self.is_watched = options.callback is not None or options.progress
         self.direct_calls = 0  # of f, made to trace it and to check the trace
         self._method: Method | None = None
         self._display: Any = None
@@ -125,10 +126,6 @@ class Run:
     @property
     def seconds(self) -> float:
         return clock() - self.started
-
-    @property
-    def is_watched(self) -> bool:
-        return self.options.callback is not None or self.options.progress
 
     def lift_default_limit(self) -> None:
         """For black boxes, whose calls may take any time."""

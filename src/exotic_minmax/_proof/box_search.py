@@ -10,7 +10,7 @@ import math
 from collections import deque
 
 from exotic_minmax._arrays import Floats
-from exotic_minmax._kernels.core import BoxQueue, Tape
+from exotic_minmax._kernels.core import BoxQueue, Tape, clock
 from exotic_minmax._model.program import Rows
 from exotic_minmax._proof.formulation import Formulation
 from exotic_minmax._proof.lanes import Batch, Lanes
@@ -23,8 +23,9 @@ _SLICE_WORK = 2e7
 _WORK_BEFORE_PARCELS = 3e7
 _PARCEL_WORK = 5e7  # at most: long enough to hide the cost of sending one, short enough to keep limits
 _PARCELS_SO_FAR = 16  # a parcel is at most this share of this search's work so far
-_WORK_AHEAD = 0.5  # the window's work, against that so far; it is lost if a better point ends the search
+_WORK_AHEAD = 1.0  # the window's work, against that so far; it is lost if a better point ends the search
 _WIDEST_WINDOW = 64
+_WORK_AFTER_A_MISS = 1e8  # once the target is out of reach, the caller will come again with another
 _DESCENDANTS = 4  # a parcel has work for about so many boxes for each that it is given
 _GRACE_SECONDS = 0.1  # out of time, a search still gets a moment, or its bound would be that of the whole box
 
@@ -49,7 +50,7 @@ class BoxSearch:
         self._fewest = 1  # boxes in a parcel: it grows while parcels run out of them
         self.steering = Steering(math.inf, math.inf, stop.gap, stop.share, stop.target)
         self.point: Floats | None = None  # the best one found
-        self.work = 0.0  # of this search
+        self.work, self._patience = 0.0, math.inf  # of this search; and how much it may do
         if earlier is None:
             self._queue: BoxQueue = self._brancher.whole_queue(QUEUE_BYTES)
             self._all_work, self.boxes = 0.0, 0
@@ -76,7 +77,8 @@ class BoxSearch:
 
     @property
     def is_over(self) -> bool:
-        return not (self._queue.size or self._window) or self.is_refuted or self.is_full
+        has_boxes = self._queue.size or self._window
+        return not has_boxes or self.is_refuted or self.is_full or self.work > self._patience
 
     def offer(self, point: Floats) -> None:
         self._take_in(run_in_place(self._brancher, Parcel(self._queue, self.steering, 0.0), math.inf, point))
@@ -92,6 +94,8 @@ class BoxSearch:
         else:
             while self.work < before + _SLICE_WORK and not self.is_over:
                 self._advance_window()
+                if clock() > self._stop.deadline:  # from here on, each parcel would do only one box
+                    break
         return self.work - before
 
     def _advance_window(self) -> None:
@@ -126,6 +130,8 @@ class BoxSearch:
         self._queue.settle(other.threshold)
         self.work, self._all_work = self.work + outcome.work, self._all_work + outcome.work
         self.boxes += outcome.processed
+        if other.share and other.value < other.target < math.inf and self._patience == math.inf:
+            self._patience = 1.25 * self.work + _WORK_AFTER_A_MISS
 
     def recall(self) -> None:
         """Put the parcels under way back into the queue, and let the workers go."""

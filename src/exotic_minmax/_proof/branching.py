@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _LOW_DIMENSION = 4  # up to it, SCIP has not been seen to do better
 _WORK_BEFORE_OTHERS = 1e7  # small programs end before it
 _WORK_BEFORE_SCIP = 2e8
+_HEAD_START_GROWTH = 2  # times the work of a search that SCIP did not win: the next one is likely to be alike
 _MARGIN = 1e-12  # inside the constraints, for a point of SCIP's
 _LEAST_PROGRESS = 0.02  # counted for each engine on top of its own, so that neither starves
 _MOST_UNEVEN = 4  # the ratio of the two engines' work in one turn
@@ -53,7 +54,7 @@ class GlobalSolver:
         self.boxes = 0  # that it processed, with the refutations that it continued
         self._refutation: BoxSearch | None = None
         self._idle_scip: Scip | None = None
-        self._scip_has_won = False
+        self._head_start = _WORK_BEFORE_SCIP  # none after SCIP has won; more after it has lost
 
     def minimize(self, rows: Rows, stop: StopRule, hint: Floats) -> Resumable[Minimum]:
         return self._search(rows, stop, hint, refuting=False)
@@ -85,8 +86,8 @@ class GlobalSolver:
             is_hard = len(self.form.places) > _LOW_DIMENSION and stop.work == math.inf and region.is_bounded
             if is_hard and not _has_ended(search, stop):
                 search = self._best_search(boxes, rows, stop)
-                if not self._scip_has_won:
-                    yield from self._advance(search, stop, _WORK_BEFORE_SCIP)
+                if self._head_start:
+                    yield from self._advance(search, stop, self._head_start)
                 by_scip = yield from self._take_turns(search, rows, stop, hint, refuting)
             if not (_has_ended(search, stop) or _settles(by_scip, search)):
                 yield from self._advance(search, stop, math.inf)
@@ -142,7 +143,7 @@ class GlobalSolver:
         if _has_ended(search, stop):
             return by_scip
         scip, self._idle_scip = self._idle_scip or Scip(), None
-        theirs, our_progress, their_progress, self._scip_has_won = -math.inf, 0.0, 0.0, False
+        theirs, our_progress, their_progress, has_won = -math.inf, 0.0, 0.0, False
         work = scip.begin(Job(self.form, rows, search.steering, refuting), stop)
         try:
             while not (_has_ended(search, stop) or _settles(by_scip, search)):
@@ -157,8 +158,8 @@ class GlobalSolver:
                     search.offer(self._polished(rows, report.point, hint, stop.deadline))
                 closed = _share_closed(max(was, search.bound), report.bound, search.steering.threshold)
                 theirs, their_progress, work = report.bound, their_progress / 2 + closed, report.work
-                self._scip_has_won = search.steering.value >= theirs >= search.steering.threshold
-                if self._scip_has_won or clock() > stop.deadline - _LAST_SECONDS:
+                has_won = search.steering.value >= theirs >= search.steering.threshold
+                if has_won or clock() > stop.deadline - _LAST_SECONDS:
                     by_scip = at_least(theirs, SOLVER)
                 self._publish(search, by_scip)
                 if report.is_last or theirs > search.steering.value:
@@ -167,6 +168,7 @@ class GlobalSolver:
         finally:
             scip.end()
             self._idle_scip = scip
+            self._head_start = 0.0 if has_won else max(_WORK_BEFORE_SCIP, _HEAD_START_GROWTH * search.work)
         return at_least(theirs, SOLVER) if clock() > stop.deadline else by_scip
 
     def _polished(self, rows: Rows, point: Floats, hint: Floats, deadline: float) -> Floats:

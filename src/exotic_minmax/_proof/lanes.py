@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _PATIENCE = 0.6  # seconds to wait for a worker, before the parcel is run here
 # A Dask task costs about 10 ms, as much as this work. So lesser parcels stay here, and others go in batches.
-_WORTH_A_TASK, _LARGEST_BATCH = 1e7, 6
+_WORTH_A_TASK, _LARGEST_BATCH = 5e6, 6
 
 _latest = threading.local()  # on a worker: the search that it served last
 

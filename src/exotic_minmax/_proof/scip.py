@@ -23,7 +23,7 @@ from exotic_minmax._proof.parcels import Steering
 from exotic_minmax._proof.slices import Resumable, Slice, StopRule
 
 SLICE_WORK = 1e8
-_START_WORK = 3e8  # what a new interpreter and its imports cost
+_START_WORK = 7e8  # what a new interpreter, its imports and a root node cost
 _PAUSE_SECONDS = 0.1
 _START = "import sys; sys.path[:] = sys.argv[1:]; from exotic_minmax._proof.scip_solver import serve; serve()"
 

@@ -47,8 +47,9 @@ def at_once(value: T) -> Resumable[T]:
 class StopRule:
     """When a bound is good enough: once it reaches `target`, or lies within `gap` of the best value found.
 
-    If that value is already past the target, the gap grows by `share` of the overshoot. A search also stops
-    at the deadline, and after so much work. `workers` is the option of that name.
+    If that value is already past the target, the gap grows by `share` of the overshoot, and with any share
+    a long search soon gives up. It also stops at the deadline, and after so much work.
+    `workers` is the option of that name.
     """
 
     target: float

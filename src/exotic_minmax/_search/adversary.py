@@ -40,9 +40,8 @@ class Adversary:
             (k, Search(own, piece, decisions + 3)) for k, piece in enumerate(pieces) for own in samples
         ]
         self.hints: list[Hint] = [(-math.inf, search.component.start) for _, search in self.searches]
-        self.evaluations = self._of_pieces = self.work = (
-            0  # of the function, of its pieces, and of their nodes
-        )
+        self.evaluations = self._of_pieces = 0  # of the function, and of its pieces
+        self.latest_work = 0  # the nodes that the latest search evaluated
 
     def _checked(self, x: Floats, y: Floats, value: float, search: Search) -> float:
         """NaN is an error, unless it comes from overflow: then it counts as infinite."""
@@ -59,7 +58,7 @@ class Adversary:
 
     def peaks(self, x: Floats, tolerance: float, deadline: float) -> list[Peak]:
         """Local maxima, highest first."""
-        v = joined(x, self.hints[0][1])
+        v, self.latest_work = joined(x, self.hints[0][1]), 0
         found: list[Peak] = []
         for number, (piece, search) in enumerate(self.searches):
             if search.component.anchor is None or (found and clock() > deadline):
@@ -70,7 +69,7 @@ class Adversary:
                 before = search.evaluations
                 points, values = search.peaks(v, tolerance, deadline)
                 self._of_pieces += search.evaluations - before
-                self.work += (search.evaluations - before) * search.tape.size
+                self.latest_work += (search.evaluations - before) * search.tape.size
             if values:
                 value, y = values[0], points[0]
                 value = self._checked(x, y, value, search) if math.isnan(value) else value

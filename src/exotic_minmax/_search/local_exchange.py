@@ -66,7 +66,8 @@ class LocalExchange:
         self.rest: Rest | None = None
         self.rounds, self.level, self.tolerance = 0, -math.inf, math.inf
         self.is_far_out = self.has_news = self._was_too_coarse = False
-        self._gap, self._failed_follows, self._work = math.inf, 0, self._work_so_far()
+        self._gap, self._failed_follows = math.inf, 0
+        self._work = 0.0  # its own since its last pause; others use the master and the separation too
 
     def begin(self, start: Floats) -> None:
         """Visit a first decision; another one if f is infinite there, as at a pole or by overflow."""
@@ -81,7 +82,8 @@ class LocalExchange:
         """Blankenship and Falk's loop, with a pause before each round. It sets `rest`."""
         self.rest = None
         while self.rest is None:
-            yield self._slice()
+            work, self._work = self._work, 0.0
+            yield Slice(_ROUND_WORK + work)
             known, solution = len(self.scenarios), self._solve_master()
             if solution.outcome in (CONFLICTING, UNDEFINED):
                 self.rest = Rest.CONFLICT
@@ -110,6 +112,7 @@ class LocalExchange:
     def _search(self, x: Floats, level: float) -> Candidate:
         x, membership = self.component.admit(x) or (x, None)
         candidate = self.separation.search(x, membership, self.tolerance_at(level), self.deadline)
+        self._work += _NODE_WORK * self.separation.latest_work
         self.separation.add_cuts(self.scenarios, candidate, level)
         if candidate.worst == -math.inf:
             self.separation.require_finite(candidate)
@@ -122,6 +125,7 @@ class LocalExchange:
         start = latest.x if latest.is_usable and not master.is_far_out(latest.x) else self.best.x
         self.solution = solution = master.solve(self.scenarios.rows, start, self.tolerance, self.deadline)
         self.bases, self.rounds = self.scenarios.bases.copy(), self.rounds + 1
+        self._work += master.take_work()
         if solution.outcome not in (CONFLICTING, UNDEFINED):
             self.level, self.is_far_out = solution.value, master.is_far_out(solution.x)
             self.tolerance = max(
@@ -170,6 +174,7 @@ class LocalExchange:
         followed = self.master.follow(
             self.scenarios.rows, rows, separation.climbers(), x, self.tolerance, self.deadline
         )
+        self._work += self.master.take_work()
         if followed.outcome not in (CONFLICTING, UNDEFINED):
             for k in set(followed.held) & set(range(len(peaks))):
                 function, peak = peaks[k]
@@ -183,13 +188,6 @@ class LocalExchange:
         if count > cap and self.may_prune:
             binding = (k for k in solution.held if k < len(self.bases))
             self.scenarios.keep(sorted({*range(cap // 8), *range(count - cap // 2, count), *binding}))
-
-    def _work_so_far(self) -> float:
-        return _NODE_WORK * self.separation.work + self.master.work
-
-    def _slice(self) -> Slice:
-        before, self._work = self._work, self._work_so_far()
-        return Slice(_ROUND_WORK + max(self._work - before, 0))
 
     def binding_scenarios(self) -> list[tuple[int, Member]]:
         """Those that held the latest solution in place."""

@@ -46,15 +46,15 @@ class Master:
         is_long = _LONG <= self.region.size <= MAX_DENSE and not self.region.has_integers
         self._warm = WarmSimplex(program) if is_long and all(program.affine) else None
         self._latest: Solution | None = None
-        self._past_work = 0.0
+        self._past_work = self._taken_work = 0.0
 
-    @property
-    def work(self) -> float:
-        """Arithmetic operations so far, roughly."""
-        work = self._past_work
+    def take_work(self) -> float:
+        """Arithmetic operations since the last call, roughly."""
+        before, self._taken_work = self._taken_work, self._past_work
         for own in (self._descent, self._follower, self._sparse, self._warm):
-            work += own.work if own else 0
-        return work
+            if own is not None:
+                self._taken_work += own.work
+        return self._taken_work - before
 
     def complete(self, rows: Rows) -> Rows:
         return rows if self._own is None else rows.joined(self._own)

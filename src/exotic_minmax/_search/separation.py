@@ -21,7 +21,7 @@ from exotic_minmax._search.adversary import Adversary, Peak, Undefined
 from exotic_minmax._search.peaks import Samples
 
 _CLIMB_ACCURACY = 1e-3  # of the tolerance
-_EVALUATIONS, _WORK = operator.attrgetter("evaluations"), operator.attrgetter("work")
+_EVALUATIONS = operator.attrgetter("evaluations")
 _GOLDEN_STEP = 0.6180339887  # spreads any number of picks evenly
 
 
@@ -69,18 +69,15 @@ class Separation:
         self.owners = [k for k, form in enumerate(forms) for _ in form]
         self._firsts = list(itertools.accumulate(map(len, forms), initial=0))
         self._split = [form == pieces for form, pieces in zip(forms, self.pieces, strict=True)]
+        self.latest_work = 0  # the nodes that the latest search evaluated
 
     @property
     def evaluations(self) -> int:
         return sum(map(_EVALUATIONS, self.adversaries))
 
-    @property
-    def work(self) -> int:
-        return sum(map(_WORK, self.adversaries))
-
     def search(self, x: Floats, membership: Basis | None, tolerance: float, deadline: float) -> Candidate:
         """A function may be undefined at a decision that a constraint excludes; it counts as infinite."""
-        peaks, errors = [], []
+        peaks, errors, self.latest_work = [], [], 0
         for k, adversary in enumerate(self.adversaries):
             try:
                 peaks.append(adversary.peaks(x, 0.0 if k else _CLIMB_ACCURACY * tolerance, deadline))
@@ -88,6 +85,7 @@ class Separation:
                 assert error.peak is not None
                 peaks.append([error.peak])
                 errors.append((k, error))
+            self.latest_work += adversary.latest_work
         defined = set(range(1, len(peaks))).difference(k for k, _ in errors) if errors else ()
         if errors and membership is not None and not any(peaks[k][0].value > 0 for k in defined):
             raise errors[0][1]
@@ -167,8 +165,7 @@ class Separation:
             (function, peak)
             for function, peaks in enumerate(candidate.peaks)
             for peak in peaks
-            if self._may_move[function][peak.piece]
-            and ((region.lower < peak.y) & (peak.y < region.upper) & ~region.discrete).any()
+            if self._may_move[function][peak.piece] and region.shape.has_room_at(peak.y)
         ]
 
     @cached_property

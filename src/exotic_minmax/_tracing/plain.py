@@ -79,11 +79,19 @@ def _applied(function: Callable[..., Any], *operands: Step) -> Step:
 
 
 def _chain(parts: Any) -> Step:
-    first, links = _links(parts, OPERATORS.__getitem__)
-    if len(links) == 1:
-        ((combine, second),) = links
+    head, rest = parts
+    if len(rest) == 1:
+        ((sign, _, tail),) = rest
+        combine, first, second = (
+            OPERATORS[sign],
+            _MAKERS[head.kind](head.parts),
+            _MAKERS[tail.kind](tail.parts),
+        )
         return lambda scope: combine(first(scope), second(scope))
+    return _long_chain(*_links(parts, OPERATORS.__getitem__))
 
+
+def _long_chain(first: Step, links: list[tuple[Any, Step]]) -> Step:
     def step(scope: Scope) -> Any:
         total = first(scope)
         for combine, operand in links:
@@ -116,11 +124,14 @@ def _whole(tree: Syntax | None) -> Step:
 
 
 def _index(parts: Any) -> Step:
-    array, (item, *more) = evaluator(parts[0]), parts[1]
-    if item.kind == "number" and not more:
-        place = int(item.parts)
-        return lambda scope: array(scope)[place]
-    keys = [_whole(item) for item in parts[1]]
+    base, items = parts
+    if base.kind == "name" and items[0].kind == "number" and len(items) == 1 and base.parts not in CONSTANTS:
+        name, place = base.parts, int(items[0].parts)
+        return lambda scope: scope[name][place]
+    return _general_index(evaluator(base), [_whole(item) for item in items])
+
+
+def _general_index(array: Step, keys: list[Step]) -> Step:
     key = keys[0] if len(keys) == 1 else _applied(lambda *entries: entries, *keys)
     return lambda scope: array(scope)[key(scope)]
 
