@@ -94,3 +94,8 @@ def test_a_set_s_condition_on_both_variables_gets_advice():
 def test_objectives_that_are_no_numbers_are_refused(f):
     with pytest.raises(em.InputError, match="f must return a number"):
         em.minimax(f, (0, 1))
+
+
+def test_an_error_names_no_y_where_there_is_none():
+    with pytest.raises(em.InputError, match=r"undefined at x = [-0-9.e]+: "):
+        em.minimax(lambda x: [x, np.sqrt(x)], (-1, 1))

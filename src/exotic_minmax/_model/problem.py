@@ -43,7 +43,7 @@ class Problem:
         rule: int | None = None,
         maximize: bool = False,
     ) -> None:
-        self._is_certain = Y is None
+        self._is_certain = self._hides_y = Y is None  # the second is also set where Y only stands in for none
         arguments = "x" if Y is None else "(x, y)" if recourse is None else "(x, y, z)"
         if not callable(f):
             raise InputError(f"f must be a function of {arguments}; got {shorten(repr(f))}.")
@@ -114,7 +114,7 @@ class Problem:
 
     def _describe(self, v: Floats) -> str:
         decision = self._x.describe(v)
-        return decision if self._is_certain else f"{decision}, {self._y.describe(v[self.X.size :])}"
+        return decision if self._hides_y else f"{decision}, {self._y.describe(v[self.X.size :])}"
 
     def _entry_name(self, place: int) -> str:
         return self._x.entry_name(place) if place < self.X.size else self._y.entry_name(place - self.X.size)

@@ -17,7 +17,9 @@ def worst_of(objectives: Any, maximize: bool) -> Any:
 
 def as_one_objective(problem: Problem) -> Problem:
     """y has one value. The methods split an outer maximum into its pieces, so each keeps its curvature."""
-    return _with(problem, functools.partial(_worst, problem.f, problem.maximize), problem.Y)
+    restated = _with(problem, functools.partial(_worst, problem.f, problem.maximize), problem.Y)
+    restated._hides_y = True
+    return restated
 
 
 def as_indexed(problem: Problem, objectives: Function, count: int) -> Problem:
