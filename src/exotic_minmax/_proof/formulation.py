@@ -41,16 +41,14 @@ class Formulation:
     lower: Floats
     upper: Floats
     roles: Indices
-    is_two_valued: bool  # all of them
+    is_two_valued: bool  # each variable is; then planes serve as well as Taylor models
 
     def tapes(self) -> list[Tape]:
         return [Tape(self.code, node, self.places) for node in self.nodes]
 
     def brancher(self, tapes: list[Tape], rows: Rows, refuting: bool) -> Brancher:
         size = max([tape.size for tape in tapes])
-        order = (
-            0 if self.is_two_valued else _order(len(self.places), len(rows.functions), size)
-        )  # planes are enough
+        order = 0 if self.is_two_valued else _order(len(self.places), len(rows.functions), size)
         basis = _monomials(len(self.places), max(order, 1))
         return Brancher(
             tapes, self.kinds, *rows, self.roles, self.lower, self.upper, basis, order > 0, refuting

@@ -102,9 +102,9 @@ class Component:
     @cached_property
     def convex_conditions(self) -> tuple[tuple[int, bool], ...]:
         region = self.region
-        return region.conditions and convex_conditions(
-            self.graph, region, self.at(region.lower), self.at(region.upper)
-        )
+        if not region.conditions:
+            return ()
+        return convex_conditions(self.graph, region, self.at(region.lower), self.at(region.upper))
 
     @cached_property
     def is_convex(self) -> bool:
