@@ -47,6 +47,20 @@ def test_no_solution_of_the_cuts_lies_beyond_their_reach():
     assert sum(check_random_cuts(rng) for _ in range(400)) > 80
 
 
+@pytest.mark.parametrize("rows", [251, 300])
+def test_many_variables_are_confined_too(rows):
+    rng, n = np.random.default_rng(rows), 250
+    slopes, weights = rng.normal(size=(rows, n)), rng.random(rows) + 0.1
+    slopes[-1] -= weights @ slopes / weights[-1]
+    cuts = around(rng, np.column_stack([-np.ones(rows), slopes]), 0)
+    reach = core.reach_of_cuts(cuts, weights, np.ones(n), math.inf)
+    for j in (0, n - 1):
+        farthest = -linprog(-np.eye(n)[j], slopes, np.ones(rows), bounds=(None, None)).fun
+        assert farthest <= reach[j] < np.inf
+    cuts[:, 2] = cuts[:, 1]  # a way out: two variables that move against each other
+    assert core.reach_of_cuts(cuts, weights, np.ones(n), math.inf) is None
+
+
 def test_cuts_that_leave_a_way_out_have_no_reach():
     strip = np.array([[-1.0, 1, 1], [-1, -1, -1], [-1, 2, 2]])
     cuts = np.stack([strip, strip], axis=2)

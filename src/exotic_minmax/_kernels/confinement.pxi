@@ -120,8 +120,8 @@ cdef double scaled_reach(
     not negative err by a share far below the margin between MOST_LEAK and 1, and below the last factor.
     """
     cdef Arena scratch = Arena()
-    cdef double* columns = scratch.doubles(<size_t> n * m)  # of W A
-    cdef double* inverse = scratch.doubles(<size_t> n * m)
+    cdef ndarray transposed = zeros(n, m)  # of W A
+    cdef double* columns = data(transposed)
     cdef double* row_doubt = scratch.doubles(m)
     cdef double* limit = scratch.doubles(m)  # W b
     cdef double rounding = 2 * (m + n + 4.0) * ROUNDOFF, residual = 0, all_limits = 0, leak = 0, gain = 0, reach = 0
@@ -135,8 +135,11 @@ cdef double scaled_reach(
             row_doubt[i] += weights[i] * doubts[<size_t> i * n + j] + rounding * fabs(entry) + LEAST_DOUBT
         limit[i] = weights[i] * room[i] + LEAST_DOUBT
         residual, all_limits = residual + row_doubt[i], all_limits + limit[i]
-    if not find_left_inverse(columns, m, n, deadline, inverse):
+    cdef ndarray guess = left_inverse(transposed)
+    if guess is None or wall_clock() > deadline:
         return INFINITY
+    cdef ndarray near_identity = floats(cnp.PyArray_InnerProduct(guess, transposed), 2)
+    cdef const double* inverse = entries(guess, 2)
     for j in range(n):
         total = own_leak = own_reach = 0
         for i in range(m):
@@ -144,8 +147,8 @@ cdef double scaled_reach(
             total, gain = total + columns[<size_t> j * m + i], larger(gain, entry)
             own_leak, own_reach = own_leak + entry * row_doubt[i], own_reach + entry * limit[i]
         for k in range(n):
-            own_leak += fabs((j == k) - long_dot(inverse + <size_t> j * m, columns + <size_t> k * m, m))
-        if not (own_leak < MOST_LEAK and own_reach < INFINITY) or (n > 64 and wall_clock() > deadline):
+            own_leak += fabs((j == k) - data(near_identity)[<size_t> j * n + k])
+        if not (own_leak < MOST_LEAK and own_reach < INFINITY):
             return INFINITY
         residual, leak, reach = residual + fabs(total), larger(leak, own_leak), larger(reach, own_reach)
     leak += gain * residual

@@ -1,5 +1,8 @@
 # Guesses for confinement.pxi, which checks them: lengths, weights, and a near inverse.
 
+cdef int FEW_COLUMNS = 200  # for more, LAPACK is worth its call
+
+
 def natural_lengths(list functions, slopes):
     """For affine rows, a length for each variable such that steps of those lengths change the rows alike."""
     cdef ndarray rows = floats(slopes, 2)
@@ -48,7 +51,22 @@ cdef bint find_spanning_weights(const double* slopes, int m, int n, double deadl
     return True
 
 
-cdef bint find_left_inverse(const double* columns, int m, int n, double deadline, double* inverse) except -1:
+cdef ndarray left_inverse(ndarray columns):
+    """P with P A near I, or None. The rows of `columns` are the columns of A, whose own rows sum to about 0."""
+    cdef int n = columns.shape[0], m = columns.shape[1]
+    cdef ndarray inverse = zeros(n, m)
+    if n <= FEW_COLUMNS:
+        return inverse if invert_by_projections(data(columns), m, n, data(inverse)) else None
+    try:
+        if m != n + 1:
+            return floats(np.linalg.pinv(columns.T), 2)
+        inverse[:, :n] = np.linalg.inv(columns.T[:n])  # the last row adds nothing
+    except np.linalg.LinAlgError:
+        return None
+    return inverse
+
+
+cdef bint invert_by_projections(const double* columns, int m, int n, double* inverse) except -1:
     """P = R^-1 Q' for A = Q R, by Gram and Schmidt's method, run twice. Both hold n vectors of length m."""
     cdef Arena scratch = Arena()
     cdef double* triangle = scratch.doubles(<size_t> n * n)
@@ -63,7 +81,7 @@ cdef bint find_left_inverse(const double* columns, int m, int n, double deadline
             triangle[<size_t> (k % j) * n + j] += overlap
             add_long_multiple(own, -overlap, inverse + <size_t> (k % j) * m, m)
         overlap = triangle[<size_t> j * n + j] = sqrt(long_dot(own, own, m))
-        if not 0 < overlap < INFINITY or (n > 64 and wall_clock() > deadline):
+        if not 0 < overlap < INFINITY:
             return False
         for i in range(m):
             own[i] /= overlap
@@ -73,6 +91,4 @@ cdef bint find_left_inverse(const double* columns, int m, int n, double deadline
             add_long_multiple(own, -triangle[<size_t> j * n + k], inverse + <size_t> k * m, m)
         for i in range(m):
             own[i] /= triangle[<size_t> j * n + j]
-        if n > 64 and wall_clock() > deadline:
-            return False
     return True

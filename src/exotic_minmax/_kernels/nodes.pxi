@@ -8,10 +8,10 @@ cdef enum:
 
 
 cdef class Nodes:
-    """A subclass says how to fail.
+    """The columns move as they grow, so copy them and keep no view of one.
 
-    Its `check_time` is called now and then, `check_size` before each node past the `limit`, and `refuse_number` for a
-    constant that is not finite.
+    A subclass says how to fail: its `check_time` is called now and then, `check_size` before each node past the
+    `limit`, and `refuse_number` for a constant that is not finite.
     """
 
     cdef readonly array.array op, left, right, constants
