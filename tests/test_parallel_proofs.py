@@ -120,6 +120,6 @@ def test_past_its_deadline_a_search_takes_in_one_more_parcel_at_most(monkeypatch
 def test_a_search_that_has_missed_its_target_gives_up_with_a_true_bound(monkeypatch):
     monkeypatch.setattr(box_search, "_WORK_AFTER_A_MISS", 1e7)
     solver = ridges()
-    stop = StopRule(-0.2499999, 0.0, share=0.25, workers=1)
+    stop = StopRule(-0.2499999, 0.0, share=0.25, workers=1, is_provisional=True)
     found = finish(solver.minimize(solver.program.all_rows(np.zeros(3)), stop, np.zeros(3)))
     assert found.bound.value < -0.2501 and found.value == pytest.approx(-0.25, abs=1e-6)

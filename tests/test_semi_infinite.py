@@ -91,6 +91,16 @@ def test_without_room_the_violation_is_tiny(g):
     assert result.violation <= 1e-8
 
 
+def test_a_long_proof_of_a_constraint_without_room_is_seen_through():
+    """The inequality of means is tight on the diagonal, where rounding lifts it just past 0."""
+
+    def means(x, y):
+        return 4 * y[0] * y[1] * y[2] * y[3] - y[0] ** 4 - y[1] ** 4 - y[2] ** 4 - y[3] ** 4
+
+    result = em.minimax(lambda x, y: (x - y[0]) ** 2, (0, 1), em.Box(0.5, 1, size=4), for_all=means)
+    assert_brackets(result, 1 / 16)
+
+
 @each_method
 @pytest.mark.parametrize("X", [em.Box(-5, 5), em.Reals()], ids=["bounded", "free"])
 def test_an_infeasible_problem_returns_scenarios_that_conflict(X, options):

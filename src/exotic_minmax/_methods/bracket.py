@@ -82,7 +82,7 @@ class Bracket:
     def stop_rule(self, level: float, tolerance: float) -> StopRule:
         """For the worst case of a decision at which the master problem has this value."""
         target, gap = level + PROOF_GAP * tolerance, (PROOF_GAP - SEARCH_GAP) * tolerance
-        return StopRule(target, gap, _OVERSHOOT, self.deadline, self.workers)
+        return StopRule(target, gap, _OVERSHOOT, self.deadline, self.workers, is_provisional=True)
 
     def prove(self, candidate: Candidate, stop: StopRule) -> Resumable[None]:
         """The upper side. A feasible decision comes before one that is only nearly so."""

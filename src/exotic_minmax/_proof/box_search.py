@@ -25,7 +25,7 @@ _PARCEL_WORK = 5e7  # at most: long enough to hide the cost of sending one, shor
 _PARCELS_SO_FAR = 16  # a parcel is at most this share of this search's work so far
 _WORK_AHEAD = 1.0  # the window's work, against that so far; it is lost if a better point ends the search
 _WIDEST_WINDOW = 64
-_WORK_AFTER_A_MISS = 1e8  # once the target is out of reach, the caller will come again with another
+_WORK_AFTER_A_MISS = 1e8  # once a provisional target is out of reach
 _DESCENDANTS = 4  # a parcel has work for about so many boxes for each that it is given
 _GRACE_SECONDS = 0.1  # out of time, a search still gets a moment, or its bound would be that of the whole box
 
@@ -130,7 +130,7 @@ class BoxSearch:
         self._queue.settle(other.threshold)
         self.work, self._all_work = self.work + outcome.work, self._all_work + outcome.work
         self.boxes += outcome.processed
-        if other.share and other.value < other.target < math.inf and self._patience == math.inf:
+        if self._stop.is_provisional and other.value < other.target < math.inf and self._patience == math.inf:
             self._patience = 1.25 * self.work + _WORK_AFTER_A_MISS
 
     def recall(self) -> None:

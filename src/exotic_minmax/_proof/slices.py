@@ -47,9 +47,9 @@ def at_once(value: T) -> Resumable[T]:
 class StopRule:
     """When a bound is good enough: once it reaches `target`, or lies within `gap` of the best value found.
 
-    If that value is already past the target, the gap grows by `share` of the overshoot, and with any share
-    a long search soon gives up. It also stops at the deadline, and after so much work.
-    `workers` is the option of that name.
+    If that value is already past the target, the gap grows by `share` of the overshoot; and a long search
+    soon gives up if the target `is_provisional`: the caller will then come again with another. It also stops
+    at the deadline, and after so much work. `workers` is the option of that name.
     """
 
     target: float
@@ -58,13 +58,16 @@ class StopRule:
     deadline: float = math.inf
     workers: Any = None
     work: float = math.inf
+    is_provisional: bool = False
 
     def negated(self) -> "StopRule":
         """The same rule for minus the function."""
-        return StopRule(-self.target, self.gap, self.share, self.deadline, self.workers, self.work)
+        return StopRule(
+            -self.target, self.gap, self.share, self.deadline, self.workers, self.work, self.is_provisional
+        )
 
     def aiming_at(self, target: float, gap: float, share: float) -> "StopRule":
-        """The same limits, with another goal."""
+        """The same limits, with another goal, which is final."""
         return StopRule(target, gap, share, self.deadline, self.workers, self.work)
 
     def accepts_maximum(self, upper: float, value: float) -> bool:
