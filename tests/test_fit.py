@@ -289,8 +289,13 @@ def test_worst_case_of_other_coefficients():
     assert pole.upper == math.inf and "pole near 0.5" in pole.message
 
 
-def test_a_fit_below_rounding_takes_the_form_that_closes():
-    assert em.fit("cos(t) + 2", (3, 3.3), degree=9).status == "optimal"
+@pytest.mark.parametrize("degree", [9, 10, 12])
+@pytest.mark.parametrize(
+    ("f", "ends"), [("cos(t) + 2", (3, 3.3)), ("sin(t)", (3, 3.3)), ("log(t + 2)", (1, 1.25))]
+)
+def test_a_fit_below_rounding_takes_the_form_that_closes(f, ends, degree):
+    fitted = em.fit(f, ends, degree=degree)
+    assert fitted.status == "optimal" and fitted.upper < 1e-13
 
 
 def test_powers_that_overflow_are_not_given_out():

@@ -38,7 +38,8 @@ class LinearFitting(Fitting):
         self.aim = max(options.get("atol", 0), self.rounding * (1 if conditioning.mixing is None else 24))
         self.solved = self._solve()
         self.status, self.solver_calls = self.solved.status, self.solved.nfev
-        floor = max(8 * self.rounding, self.aim) + 2 * conditioning.evaluation
+        # A proof at the level of rounding ends up to 10 such widths above the error (measured).
+        floor = max(12 * self.rounding, self.aim) + 2 * conditioning.evaluation
         self.settle_atol(floor, conditioning.size, self.solved.value)
 
     def _solve(self) -> Result:
