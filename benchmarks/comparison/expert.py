@@ -22,6 +22,7 @@ _REACH = 1e3  # bounds x in a round whose master problem is unbounded; that roun
 _FUNCTIONS = ARITHMETIC | {name: getattr(scip, name) for name in ("sqrt", "exp", "log", "sin", "cos")}
 _FUNCTIONS |= {
     "tan": lambda a: scip.sin(a) / scip.cos(a),
+    "max": lambda a, b: (a + b + abs(a - b)) / 2,
     "pow": lambda a, b: (
         a**b if isinstance(b, float) else scip.exp(b * (math.log(a) if isinstance(a, float) else scip.log(a)))
     ),

@@ -22,6 +22,7 @@ _REACHES = (1e3, 1e7)  # of the box round a free x; the wider is tried if the fi
 _FUNCTIONS = ARITHMETIC | {name: getattr(pyo, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")}
 # scip_direct knows abs as a function by name, but not the class that Python's abs gives.
 _FUNCTIONS["abs"] = lambda a: UnaryFunctionExpression((a,), "abs", abs)
+_FUNCTIONS["max"] = lambda a, b: (a + b + _FUNCTIONS["abs"](a - b)) / 2
 _OUTCOMES = pyros.pyrosTerminationCondition
 logging.getLogger("pyomo").setLevel(logging.CRITICAL)
 # SCIP holds the GIL, so the thread that drains its log never runs, and a full pipe would hang it.
