@@ -2,8 +2,8 @@
 
     python benchmarks/parallel.py [--workers N] [--repeats R]
 
-Each figure is the median of the repeats, with their range. Within a repeat, one thread is timed before and
-after the others. Solves at once show what the machine's cores can give. All brackets must be identical.
+Each figure is the median of the repeats, with their range. One thread is timed before and after each
+parallel solve. Solves at once show what the machine's cores can give. All brackets must be identical.
 """
 
 import argparse
@@ -40,20 +40,18 @@ def network() -> em.Problem:
 PROBLEMS = {"ridges": ridges, "network": network}
 
 
-def speeds(problem: em.Problem, count: int, client: object) -> list[float]:
-    """Seconds on one thread; then the speed on more, on the cluster, and of as many solves at once."""
-
-    def solve(workers):
-        return em.solve(problem, workers=workers, time_limit=120)
-
-    first, threads, cluster, last = map(solve, (1, count, client, 1))
-    with ThreadPoolExecutor(count) as pool:
-        separate = list(pool.map(solve, [1] * count))
-    results = [first, threads, cluster, last, *separate]
+def speed_up(problem: em.Problem, solve_otherwise) -> tuple[float, float]:
+    """Seconds on one thread, and how many times sooner each of the other solves is done."""
+    first, others, last = solve(problem, 1), solve_otherwise(problem), solve(problem, 1)
+    results = [first, *others, last]
     if len({(r.lower, r.upper) for r in results}) > 1 or any(r.status != "optimal" for r in results):
         raise SystemExit(f"The runs differ, or did not finish: {results}")
-    alone, each = (first.seconds + last.seconds) / 2, statistics.mean(r.seconds for r in separate) / count
-    return [alone, alone / threads.seconds, alone / cluster.seconds, alone / each]
+    alone = (first.seconds + last.seconds) / 2
+    return alone, alone * len(others) / statistics.mean(r.seconds for r in others)
+
+
+def solve(problem: em.Problem, workers: object) -> em.Result:
+    return em.solve(problem, workers=workers, time_limit=120)
 
 
 def main() -> None:
@@ -65,22 +63,23 @@ def main() -> None:
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
     arguments = parser.parse_args()
     count = arguments.workers
-    headings = (
-        "seconds on 1 thread",
-        f"{count} threads",
-        f"{count} Dask workers",
-        f"{count} solves at once",
-    )
-    print(f"{'problem':10}" + "".join(f"{heading:>22}" for heading in headings))
-    options = {"n_workers": count, "threads_per_worker": 1, "dashboard_address": None}
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+
+    def report(label, solve_otherwise):
         for name in arguments.problems:
-            repeats = [speeds(PROBLEMS[name](), count, client) for _ in range(arguments.repeats)]
-            cells = (
+            repeats = [speed_up(PROBLEMS[name](), solve_otherwise) for _ in range(arguments.repeats)]
+            seconds, speed = (
                 f"{statistics.median(own):.2f} ({min(own):.2f} to {max(own):.2f})"
                 for own in zip(*repeats, strict=True)
             )
-            print(f"{name:10}" + "".join(f"{cell:>22}" for cell in cells), flush=True)
+            print(f"{count} {label:16}{name:9}speed {speed}, against {seconds} s on one thread", flush=True)
+
+    report("threads", lambda problem: [solve(problem, count)])
+    with ThreadPoolExecutor(count) as pool:
+        report("solves at once", lambda problem: list(pool.map(solve, [problem] * count, [1] * count)))
+    options = {"n_workers": count, "threads_per_worker": 1, "dashboard_address": None}
+    # The cluster starts last, since even idle it takes a tenth of a core.
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        report("Dask workers", lambda problem: [solve(problem, client)])
 
 
 if __name__ == "__main__":

@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from concurrent.futures import Future
 
 _PATIENCE = 0.6  # seconds to wait for a worker, before the parcel is run here
-# A Dask task costs about 10 ms, as much as this work. So lesser parcels stay here, and others go in batches.
-_WORTH_A_TASK, _LARGEST_BATCH = 5e6, 6
+# A Dask task costs about 10 ms, as much as this work. So lesser parcels stay here, and others go in batches,
+# which must end well within that patience on a slow machine too.
+_WORTH_A_TASK, _LARGEST_BATCH = 5e6, 4
 
 _latest = threading.local()  # on a worker: the search that it served last
 
