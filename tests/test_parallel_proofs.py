@@ -2,6 +2,7 @@
 
 import math
 import os
+import pickle
 import signal
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -10,6 +11,7 @@ import pytest
 
 from exotic_minmax._expression import operations as ops
 from exotic_minmax._expression.graph import Graph
+from exotic_minmax._kernels.core import BoxQueue
 from exotic_minmax._model.program import Program
 from exotic_minmax._model.region import Region
 from exotic_minmax._proof import box_search, lanes, parcels
@@ -73,6 +75,39 @@ def test_the_course_does_not_depend_on_the_workers(monkeypatch):
     monkeypatch.setattr(lanes, "_PATIENCE", 0.01)
     assert course(unreliable) == alone
     assert unreliable.tasks > 10
+
+
+def test_no_worker_is_waited_for_past_the_deadline(monkeypatch):
+    waits = []
+
+    class Silent(Future):
+        def submit(self, function, *arguments):
+            return Silent()
+
+        def result(self, timeout):
+            waits.append(timeout)
+            raise TimeoutError
+
+    monkeypatch.setattr(lanes, "clock", lambda: 1e12 - 0.1)
+    solver, stop = ridges(), StopRule(math.inf, 4e-3, deadline=1e12, workers=Silent())
+    found = finish(solver.minimize(solver.program.all_rows(np.zeros(3)), stop, np.zeros(3)))
+    assert 0 < max(waits) < 0.2 and -0.255 <= found.bound.value <= -0.25
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_boxes_that_move_between_queues_are_kept_or_leave_their_bound(seed):
+    rng = np.random.default_rng(seed)
+    records, capacity = rng.normal(size=(rng.integers(0, 200), 5)), rng.integers(0, 300)
+    source, target = BoxQueue(5, 200, records, floor=9.0), BoxQueue(5, capacity)
+    while source.size:
+        buffers = []
+        sent = pickle.dumps(source.split_off(rng.integers(0, 70)), 5, buffer_callback=buffers.append)
+        target.add(pickle.loads(sent, buffers=buffers))
+    target.add(pickle.loads(pickle.dumps(source)))
+    ordered = sorted(records.tolist())
+    assert target.full == (len(records) > capacity)
+    assert target.floor == (ordered[capacity][0] if target.full else 9.0)
+    assert [target.split_off(1).records()[0].tolist() for _ in range(target.size)] == ordered[:capacity]
 
 
 def test_a_cluster_shares_the_boxes_and_may_lose_a_worker(monkeypatch):

@@ -36,35 +36,49 @@ cdef class BoxQueue:
     cdef readonly double floor
     cdef readonly bint full
 
-    def __init__(self, int length, Py_ssize_t capacity, bytes records=b"", double floor=INFINITY, bint full=False):
-        cdef const double* given = <const double*> <const char*> records
-        cdef Py_ssize_t k
+    def __init__(self, int length, Py_ssize_t capacity, records=None, double floor=INFINITY, bint full=False):
         if length < 2:
             raise ValueError("a record holds at least its header")
         self.length, self.capacity, self.floor, self.full = length, capacity, floor, full
-        for k in range(len(records) // (length * sizeof(double))):
-            self.push(given + k * length)
+        if records is None:
+            return
+        cdef ndarray given = floats(records, 2)
+        if given.shape[1] != length:
+            raise ValueError("the queues do not fit")
+        self.push_all(data(given), given.shape[0])
 
     def __dealloc__(self):
         free(self.heap)
 
     def __reduce__(self):
-        return BoxQueue, (self.length, self.capacity, self.records().tobytes(), self.floor, self.full)
+        """An array, which Dask sends as it is; bytes would be copied and scanned at each hop."""
+        return BoxQueue, (self.length, self.capacity, self.records(), self.floor, self.full)
 
     cdef inline void set_aside(self, double bound) noexcept nogil:
         self.floor = smaller(self.floor, bound)
 
+    cdef bint make_room(self, Py_ssize_t count) noexcept nogil:
+        """For so many more records, as far as capacity and memory allow. Is there room for one?"""
+        cdef Py_ssize_t wanted = min(max(2 * self.allocated + 16, self.size + count), self.capacity)
+        cdef double* grown
+        if self.size + count > self.allocated and wanted > self.allocated:
+            grown = <double*> realloc(self.heap, wanted * self.length * sizeof(double))
+            if grown != NULL:
+                self.heap, self.allocated = grown, wanted
+        return self.size < self.allocated
+
+    cdef void push_all(self, const double* records, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t k
+        self.make_room(count)
+        for k in range(count):
+            self.push(records + k * self.length)
+
     cdef void push(self, const double* record) noexcept nogil:
-        cdef Py_ssize_t place = self.size, wanted = min(2 * self.allocated + 16, self.capacity)
-        cdef double* grown = NULL
-        if self.size == self.allocated:
-            if wanted > self.allocated:
-                grown = <double*> realloc(self.heap, wanted * self.length * sizeof(double))
-            if grown == NULL:
-                self.full = True
-                self.set_aside(record[0])
-                return
-            self.heap, self.allocated = grown, wanted
+        cdef Py_ssize_t place = self.size
+        if self.size == self.allocated and not self.make_room(1):
+            self.full = True
+            self.set_aside(record[0])
+            return
         self.size += 1
         while place > 0 and self.heap[(place - 1) // 2 * self.length] > record[0]:
             copy(self.heap + place * self.length, self.heap + (place - 1) // 2 * self.length, self.length)
@@ -96,18 +110,18 @@ cdef class BoxQueue:
         cdef BoxQueue part = BoxQueue(self.length, self.capacity)
         cdef Arena scratch = Arena()
         cdef double* record = scratch.doubles(self.length)
-        for _ in range(min(count, self.size)):
+        count = min(count, self.size)
+        part.make_room(count)
+        for _ in range(count):
             self.pop(record)
             part.push(record)
         return part
 
     def add(self, BoxQueue other):
         """Take on a copy of another queue's boxes, and its floor."""
-        cdef Py_ssize_t k
         if other.length != self.length or other is self:
             raise ValueError("the queues do not fit")
-        for k in range(other.size):
-            self.push(other.heap + k * self.length)
+        self.push_all(other.heap, other.size)
         self.set_aside(other.floor)
         self.full |= other.full
 

@@ -222,7 +222,12 @@ class BoxQueue:
     full: bool
     bound: float
     def __init__(
-        self, length: int, capacity: int, records: bytes = b"", floor: float = ..., full: bool = False
+        self,
+        length: int,
+        capacity: int,
+        records: Floats | None = None,
+        floor: float = ...,
+        full: bool = False,
     ) -> None: ...
     def settle(self, threshold: float) -> None: ...
     def split_off(self, count: int) -> BoxQueue: ...

@@ -27,6 +27,7 @@ _WORK_AHEAD = 1.0  # the window's work, against that so far; it is lost if a bet
 _WIDEST_WINDOW = 64
 _WORK_AFTER_A_MISS = 1e8  # once a provisional target is out of reach
 _DESCENDANTS = 4  # a parcel has work for about so many boxes for each that it is given
+_MOST_BOXES = 1024  # in a parcel, unless parcels run out of them: cheap boxes are dear to move
 _GRACE_SECONDS = 0.1  # out of time, a search still gets a moment, or its bound would be that of the whole box
 
 
@@ -105,7 +106,7 @@ class BoxSearch:
             )
         work = min(max(self.work / _PARCELS_SO_FAR, _FIRST_WORK), _PARCEL_WORK)
         width = min(max(int(_WORK_AHEAD * self.work / work), 2), _WIDEST_WINDOW)
-        most = int(work * self.boxes / self._all_work / _DESCENDANTS)
+        most = min(int(work * self.boxes / self._all_work / _DESCENDANTS), _MOST_BOXES)
         while len(self._window) < width and self._queue.size >= (self._fewest if self._window else 1):
             count = max(1 + min(self._queue.size // width, most), self._fewest)
             parcel = Parcel(self._queue.split_off(count), self.steering, work)

@@ -10,7 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from exotic_minmax._expression.arithmetic import standard_arithmetic
-from exotic_minmax._kernels.core import Brancher
+from exotic_minmax._kernels.core import Brancher, clock
 from exotic_minmax._model.program import Rows
 from exotic_minmax._proof.formulation import Formulation
 from exotic_minmax._proof.parcels import Outcome, Parcel, run
@@ -18,10 +18,10 @@ from exotic_minmax._proof.parcels import Outcome, Parcel, run
 if TYPE_CHECKING:
     from concurrent.futures import Future
 
-_PATIENCE = 0.6  # seconds to wait for a worker, before the parcel is run here
-# A Dask task costs about 10 ms, as much as this work. So lesser parcels stay here, and others go in batches,
-# which must end well within that patience on a slow machine too.
-_WORTH_A_TASK, _LARGEST_BATCH = 5e6, 4
+_PATIENCE = 0.6  # seconds to wait for a worker, for each parcel of its task, before the parcel is run here
+_LAST_WAIT = 0.05  # past the deadline
+# A Dask task costs about 10 ms, as much as this work. So lesser parcels stay here, and others go in batches.
+_WORTH_A_TASK, _LARGEST_BATCH = 5e6, 8
 
 _latest = threading.local()  # on a worker: the search that it served last
 
@@ -119,8 +119,9 @@ class Lanes:
             return None
         from concurrent.futures import CancelledError
 
+        wait = min(self._patience * len(batch.parcels), max(self._deadline + _LAST_WAIT - clock(), 0))
         try:
-            outcomes, self._patience = batch.future.result(self._patience), _PATIENCE
+            outcomes, self._patience = batch.future.result(wait), _PATIENCE
         except (Exception, CancelledError):
             self._patience = 0.0 if self._packed is not None else _PATIENCE
             batch.cancel()
