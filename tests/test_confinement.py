@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._kernels import core
 from exotic_minmax._model.program import EQUALITY, INEQUALITY, OBJECTIVE
+from exotic_minmax._proof.counterpart.confinement import confined
 
 
 def around(rng, values, doubt):
@@ -66,6 +68,15 @@ def test_cuts_that_leave_a_way_out_have_no_reach():
     cuts = np.stack([strip, strip], axis=2)
     assert core.reach_of_cuts(cuts, np.array([1.0, 3, 1]), np.ones(2), math.inf) is None
     assert core.reach_of_cuts(cuts, None, np.ones(2), math.inf) is None
+
+
+def test_past_the_deadline_no_dense_step_of_a_counterpart_begins():
+    a, b, one = Forms.terms(np.array([1])), Forms.terms(np.array([2])), Forms.numbers([1.0])
+    diamond = Forms.stacked([a + b - one, a - b - one, b - a - one, -a - b - one])
+    given = diamond, (np.full(2, -np.inf), np.full(2, np.inf)), np.zeros(2)
+    lower, upper = confined(*given, lambda slopes, room: np.ones(4))
+    assert (np.isfinite(upper - lower) & (lower <= -1) & (upper >= 1)).all()
+    assert np.isinf(confined(*given, lambda *_: pytest.fail("it began"), deadline=-math.inf)).all()
 
 
 def test_the_sides_of_a_box_confine_it_and_leave_an_open_variable_free():

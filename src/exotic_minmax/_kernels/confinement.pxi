@@ -135,6 +135,8 @@ cdef double scaled_reach(
             row_doubt[i] += weights[i] * doubts[<size_t> i * n + j] + rounding * fabs(entry) + LEAST_DOUBT
         limit[i] = weights[i] * room[i] + LEAST_DOUBT
         residual, all_limits = residual + row_doubt[i], all_limits + limit[i]
+    if not residual < INFINITY or wall_clock() > deadline:
+        return INFINITY
     cdef ndarray guess = left_inverse(transposed)
     if guess is None or wall_clock() > deadline:
         return INFINITY

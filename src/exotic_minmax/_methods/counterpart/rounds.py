@@ -10,7 +10,7 @@ from exotic_minmax._arrays import Flags, Floats
 from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._expression.blocks.spans import Spans
 from exotic_minmax._expression.blocks.terms import Kind
-from exotic_minmax._kernels.core import cached_property
+from exotic_minmax._kernels.core import cached_property, clock
 from exotic_minmax._methods.counterpart.form import Counterpart
 from exotic_minmax._model.options import Options
 from exotic_minmax._proof.bound import NO_LOWER
@@ -40,6 +40,7 @@ _FAR = 100  # times the size of the decision: such a bound is as good as none
 _CUTS_PER_VARIABLE = 4, 40  # from each group of atoms, at the first try and at the second
 _FEW_OPEN = 100  # with more free variables a second try takes too long
 _MAX_CUT_ENTRIES = 10_000_000
+_GRACE_SECONDS = 0.2  # a late solution still gets a moment for its proof; then no further step of it starts
 _LAST_STEP_SECONDS = 0.15  # past the deadline, to complete the integers that the search ended on
 
 
@@ -189,7 +190,7 @@ class Rounds:
             balance = functools.partial(balancing_weights, deadline=self.deadline)
             more = self._more_cuts(floor, solution, is_far[0] | is_far[1])
             while not floor.bound.value >= solution.cost - _LOSS * tolerance and next(more, False):
-                floor.confine(x, is_far, balance)
+                floor.confine(x, is_far, balance, self.deadline + _GRACE_SECONDS)
                 yield
         self._floor = floor
         self.lower = self.lower.tighter(floor.bound)
@@ -210,5 +211,7 @@ class Rounds:
                         )
                     elif not is_over_y and groups[uses.group].kind in (Kind.MAX, Kind.NORM, Kind.SQUARES):
                         floor.add_cuts(of_arguments(minorants, uses, solution.evaluation, count))
+                    if clock() > self.deadline + _GRACE_SECONDS:
+                        return
                 if len(floor.cuts) > known:
                     yield True

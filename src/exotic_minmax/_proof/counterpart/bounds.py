@@ -108,11 +108,11 @@ class Floor:
         assert any(variation.uses is own for own in self.uses)
         self.cuts = Forms.stacked([self.cuts, varied(self.minorants, self._base, variation)])
 
-    def confine(self, origin: Floats, is_far: Flags, balance: Balance) -> None:
+    def confine(self, origin: Floats, is_far: Flags, balance: Balance, deadline: float) -> None:
         """`is_far` flags the lower and the upper ends of X's box that are of no use."""
         region = self.minorants.program.X.region
         box = np.where(is_far[0], -np.inf, region.lower), np.where(is_far[1], np.inf, region.upper)
-        lower, upper = confined(self.cuts, box, origin, balance)
+        lower, upper = confined(self.cuts, box, origin, balance, deadline)
         self.box = np.fmax(self.box[0], lower), np.fmin(self.box[1], upper)
 
     @property

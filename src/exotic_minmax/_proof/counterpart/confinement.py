@@ -1,5 +1,6 @@
 """Bound the polyhedron on which linear rows are at most 0. Term j + 1 of the rows is coordinate j."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from exotic_minmax._arrays import Floats
 from exotic_minmax._expression.blocks.forms import Forms
 from exotic_minmax._expression.blocks.spans import Spans, distance_from_identity
+from exotic_minmax._kernels.core import clock
 from exotic_minmax._rewrite.counterpart.conic_set import ConicSet
 
 Box = tuple[Floats, Floats]
@@ -80,10 +82,10 @@ def _radii(slopes: Spans, room: Floats) -> Floats | None:
     return ((base + shrink * (2 * base.upper.max())) * units).upper
 
 
-def confined(rows: Forms, box: Box, origin: Floats, balance: Balance) -> Box:
-    """A box, finite if that can be shown, that holds the part of `box` where the rows are at most 0."""
+def confined(rows: Forms, box: Box, origin: Floats, balance: Balance, deadline: float = math.inf) -> Box:
+    """A box that holds the part of `box` where the rows are at most 0; finite, if that is shown in time."""
     box = propagated(rows, box)
-    if is_bounded(box):
+    if is_bounded(box) or clock() > deadline:
         return box
     is_open = np.append(False, np.isinf(box).any(axis=0)) & (
         np.bincount(rows.first, minlength=len(origin) + 1) > 0
@@ -104,7 +106,7 @@ def confined(rows: Forms, box: Box, origin: Floats, balance: Balance) -> Box:
     if (np.isfinite(box[0]) | np.isfinite(box[1]))[columns - 1].all():
         own = np.arange(len(rows) - len(columns))
         return propagated(rows.take(own).scaled(weights[own]).summed(np.zeros_like(own), 1), box)
-    if len(rows) * len(columns) > _MAX_DENSE:
+    if len(rows) * len(columns) > _MAX_DENSE or clock() > deadline:
         return box
     radii = _radii(slopes.scaled(weights).dense(columns), (Spans(room) * weights).upper)
     if radii is None:
