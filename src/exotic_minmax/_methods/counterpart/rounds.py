@@ -40,7 +40,7 @@ _FAR = 100  # times the size of the decision: such a bound is as good as none
 _CUTS_PER_VARIABLE = 4, 40  # from each group of atoms, at the first try and at the second
 _FEW_OPEN = 100  # with more free variables a second try takes too long
 _MAX_CUT_ENTRIES = 10_000_000
-_GRACE_SECONDS = 0.2  # a late solution still gets a moment for its proof; then no further step of it starts
+_GRACE_SECONDS = 0.2  # a late solution still gets a moment for its proof
 _LAST_STEP_SECONDS = 0.15  # past the deadline, to complete the integers that the search ended on
 
 
